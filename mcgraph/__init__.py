@@ -1,0 +1,1 @@
+"""Monte Carlo generators from short YAML graphs of mapping, branching and rejection."""

@@ -1,0 +1,75 @@
+"""The errors that a user's input can cause. Each says where, why and what to do."""
+
+from __future__ import annotations
+
+import difflib
+import importlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from types import ModuleType
+
+
+@dataclass(frozen=True)
+class Place:
+    """A position in a spec: its file and line where they are known, and its keys, as in `steps[1].map.range`."""
+
+    file: str | None = None
+    line: int | None = None
+    keys: str = ""
+
+    def __str__(self) -> str:
+        position = self.file or ""
+        if self.line is not None:
+            position = f"{position}:{self.line}" if position else f"line {self.line}"
+        return ": ".join(part for part in (position, self.keys) if part)
+
+
+class McgraphError(Exception):
+    """The base of every error that mcgraph raises on purpose."""
+
+    def __init__(self, cause: str, remedy: str = "", place: Place | None = None) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.remedy = remedy
+        self.place = place
+
+    def __str__(self) -> str:
+        place = str(self.place or "")
+        text = f"{place}: {self.cause}" if place else self.cause
+        return f"{text}\n  {self.remedy}" if self.remedy else text
+
+
+class SpecError(McgraphError, ValueError):
+    """The spec is wrong. Exit status 2."""
+
+
+class UsageError(McgraphError, ValueError):
+    """The call is wrong: an argument, a flag, or a file other than the spec. Exit status 2."""
+
+
+class RunError(McgraphError, RuntimeError):
+    """The run cannot go on. Exit status 1."""
+
+
+def suggestion(word: str, known: Iterable[str], noun: str = "names") -> str:
+    """A remedy for an unknown word: the nearest known one, or else the list of them."""
+    by_folded = {name.casefold(): name for name in known}
+    nearest = difflib.get_close_matches(word[:100].casefold(), list(by_folded), n=1)
+    if nearest:
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    names = list(by_folded.values())
+    if not names:
+        return f"There are no {noun} here."
+    return f"The {noun} here are: {', '.join(names[:24])}{', …' if len(names) > 24 else ''}."
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Imports an optional dependency, or says how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise UsageError(
+            f"{purpose} needs {package}, which is not installed",
+            f'Run `pip install {package}`, or `pip install ".[{extra}]"` in a clone of mcgraph.',
+        ) from error

@@ -1,0 +1,15 @@
+"""Sizes past which input is refused. All are far above real use; docs/limits.md lists them."""
+
+FILE_BYTES = 1_000_000
+TABLE_BYTES = 20_000_000
+YAML_DEPTH = 100
+YAML_VALUES = 200_000  # with aliases expanded
+EXPRESSION_CHARACTERS = 100_000
+EXPRESSION_DEPTH = 50
+VECTOR_SIZE = 100_000
+EVENT_WIDTH = 1_000_000  # numbers drawn for one event
+BINS = 1_000_000  # of all histograms together
+CELLS = 1_000_000
+USE_DEPTH = 16
+STEP_DEPTH = 40  # lists within lists, with `use` expanded
+STEPS = 10_000  # with `use` expanded

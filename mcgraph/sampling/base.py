@@ -1,0 +1,92 @@
+"""What every source of uniform numbers provides. Points are (dimensions, count), strictly inside the unit cube."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self, TypeAlias
+
+import numpy as np
+
+from mcgraph.arrays import Array, Floats
+
+#: Points → the weight of each. It is finite, and may be negative, zero everywhere, near 1e±200, or noisy, where it
+#: also depends on random numbers from elsewhere. Any count is fine; a call costs about 100 µs on top.
+Integrand: TypeAlias = Callable[[Floats], Floats]
+
+SMALLEST_UNIFORM = 2.0**-54
+LARGEST_UNIFORM = 1 - 2.0**-53
+
+
+def open_uniform(rng: np.random.Generator, shape: int | tuple[int, ...]) -> Floats:
+    """Uniform numbers in the open interval (0, 1)."""
+    u = rng.random(shape)
+    if u.size and u.min() == 0:
+        np.maximum(u, SMALLEST_UNIFORM, out=u)
+    return u
+
+
+@dataclass(frozen=True)
+class Points:
+    """Points with E[jacobian · f(u)] = ∫f, on average over the points. No jacobian means 1."""
+
+    u: Floats
+    jacobian: Floats | None = None
+
+
+class Source(ABC):
+    """A trained, frozen method. Threads share it, so drawing changes nothing in it."""
+
+    name: ClassVar[str]
+    #: The keys that `sampling: {method: …}` takes, passed to `train` where the author gave them.
+    options: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    @abstractmethod
+    def train(cls, dimensions: int, integrand: Integrand, rng: np.random.Generator, options: Mapping[str, Any]) -> Self:
+        """Raises SpecError for options that cannot work; the caller adds the place."""
+
+    @abstractmethod
+    def state(self) -> dict[str, Array]:
+        """Numeric arrays from which `from_state` rebuilds a source that draws the same bits."""
+
+    @classmethod
+    @abstractmethod
+    def from_state(cls, dimensions: int, state: Mapping[str, Array]) -> Self:
+        """Raises ValueError or KeyError for arrays that are not such a state."""
+
+
+class Adaptive(Source):
+    """Independent points from a learnt density that is positive on the whole cube."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, count: int) -> Points: ...
+
+
+class Sweeping(Adaptive):
+    """An adaptive source that can also stratify a whole integration."""
+
+    @abstractmethod
+    def sweep_size(self, trials: int) -> int:
+        """How many of a run's trials one sweep should take. Even."""
+
+    @abstractmethod
+    def sweep(self, rng: np.random.Generator, count: int, block: int) -> Iterator[Points]:
+        """An even `count` of points in batches of about `block`, each of even size. Only the whole is unbiased.
+
+        Points 2i and 2i + 1 of a batch are independent draws from one stratum, so the sum over pairs of their squared
+        difference estimates the variance of the total.
+        """
+
+
+class Design(Source):
+    """Points that are correlated within a replica. Replicas are independent, and their scatter gives the error."""
+
+    @abstractmethod
+    def replica_size(self, most: int, weighted: bool) -> int:
+        """The best size of a replica up to `most`. A size of 1 is plain sampling."""
+
+    @abstractmethod
+    def replicas(self, rng: np.random.Generator, count: int, size: int, weighted: bool) -> Points:
+        """`count` replicas, one after the other, of a size from `replica_size`. A jacobian only if `weighted`."""

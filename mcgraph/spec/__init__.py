@@ -1,0 +1,1 @@
+"""The spec: pydantic models, and the reading of YAML and tables."""
