@@ -1,0 +1,36 @@
+"""Walker's alias method: picks among many outcomes with one uniform number and two look-ups."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mcgraph.arrays import Floats, Indices
+
+
+class AliasTable:
+    """Outcome i has probability weights[i] / Σ weights, to within about 1e-16."""
+
+    def __init__(self, weights: Floats) -> None:
+        size = len(weights)
+        fill: list[float] = (weights * (size / weights.sum())).tolist()
+        aliases = list(range(size))
+        short = [slot for slot in range(size) if fill[slot] < 1]
+        tall = [slot for slot in range(size) if fill[slot] >= 1]
+        while short and tall:
+            slot, donor = short.pop(), tall[-1]
+            aliases[slot] = donor
+            fill[donor] -= 1 - fill[slot]
+            if fill[donor] < 1:
+                short.append(tall.pop())
+        slots = np.arange(size)
+        self._thresholds = slots + np.array(fill)
+        self._outcomes = np.column_stack([slots, aliases]).ravel()
+
+    def pick(self, rng: np.random.Generator, count: int) -> Indices:
+        position = rng.random(count)
+        position *= len(self._thresholds)
+        slot = position.astype(np.intp)
+        aliased = position >= self._thresholds.take(slot, mode="clip")
+        slot += slot
+        slot += aliased
+        return self._outcomes.take(slot, mode="clip")
