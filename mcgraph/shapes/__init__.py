@@ -1,0 +1,45 @@
+"""The one-dimensional mappings: density, integral, inverse and cumulative."""
+
+from __future__ import annotations
+
+from mcgraph.errors import SpecError, suggestion
+from mcgraph.shapes.base import Shape, ShapeError
+from mcgraph.shapes.exponential import Exponential, Uniform
+from mcgraph.shapes.normal import Normal
+from mcgraph.shapes.poles import Arcsine, BreitWigner, DoublePole
+from mcgraph.shapes.power import LogPower, Power
+from mcgraph.shapes.waves import Cos, Sin
+
+__all__ = ["SHAPES", "Shape", "ShapeError", "lookup"]
+
+_CLASSES: tuple[type[Shape], ...] = (
+    Uniform,
+    Power,
+    LogPower,
+    Exponential,
+    BreitWigner,
+    DoublePole,
+    Arcsine,
+    Cos,
+    Sin,
+    Normal,
+)
+SHAPES: dict[str, type[Shape]] = {shape.name: shape for shape in _CLASSES}
+
+_OTHER_NAMES = {
+    "normal": ("gauss", "gaussian", "norm"),
+    "breit_wigner": ("cauchy", "lorentz", "lorentzian", "bw"),
+    "uniform": ("flat", "constant"),
+    "exponential": ("exp",),
+    "table": ("histogram",),
+    "integers": ("int", "randint"),
+    "choice": ("categorical", "discrete"),
+}
+
+
+def lookup(name: str) -> type[Shape]:
+    """The class of the shape that a spec calls `name`."""
+    if name in SHAPES:
+        return SHAPES[name]
+    meant = next((shape for shape, others in _OTHER_NAMES.items() if name.casefold() in others), name)
+    raise SpecError(f"there is no shape '{name}'", suggestion(meant, [*SHAPES, "scipy.NAME"], "shapes"))

@@ -1,0 +1,158 @@
+"""What the shapes share: checks of their parameters, and the handling of the range."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mcgraph.arrays import Floats
+from mcgraph.shapes.base import Parameter, Shape, ShapeError
+
+#: A numpy scalar or array. Unlike a Python float, it divides by zero and overflows without raising.
+Value: TypeAlias = Any
+
+EPSILON = float(np.finfo(float).eps)
+TINY = float(np.finfo(float).tiny)
+HUGE = float(np.finfo(float).max)
+BELOW_ONE = 1 - EPSILON / 2
+WHOLE_LINE = ("-inf", "inf")
+
+
+def as_value(parameter: Value) -> Value:
+    return np.asarray(parameter, dtype=float)[()]
+
+
+def where(condition: Value, chosen: Value, otherwise: Value) -> Value:
+    """`np.where` that keeps scalars scalar."""
+    return np.where(condition, chosen, otherwise)[()]
+
+
+def either(condition: Value, chosen: Callable[[], Value], otherwise: Callable[[], Value]) -> Value:
+    """`where` that evaluates only the sides that some event needs."""
+    if condition.ndim == 0:
+        return chosen() if condition else otherwise()
+    if condition.all():
+        return chosen()
+    return np.where(condition, chosen(), otherwise()) if condition.any() else otherwise()
+
+
+def rescale(x: Floats, factor: Value, offset: Value) -> Floats:
+    """x·factor + offset in place, without the passes that constants make needless."""
+    if np.ndim(factor) or factor != 1:
+        x *= factor
+    if np.ndim(offset) or offset != 0:
+        x += offset
+    return x
+
+
+def line(u: Floats, factor: Value, offset: Value) -> Floats:
+    """u·factor + offset as a new array."""
+    if np.ndim(factor) == 0 and factor == 1:
+        return np.asarray(u + offset)
+    return rescale(u * factor, 1, offset)
+
+
+def step_inward(end: Value, direction: Value) -> Value:
+    """The next float from `end`, skipping the subnormal ones, whose reciprocals overflow."""
+    return where(end == 0, np.copysign(TINY, direction), np.nextafter(end, np.copysign(np.inf, direction)))
+
+
+def refuse(bad: Value, cause: str, remedy: str, values: Mapping[str, Value]) -> None:
+    """Raises ShapeError if `bad` holds anywhere, quoting `values` at the first such place."""
+    if not np.any(bad):
+        return
+    bad, *columns = np.broadcast_arrays(bad, *values.values())
+    first = int(np.argmax(bad))
+    quoted = {name: f"{column.flat[first]:.15g}" for name, column in zip(values, columns, strict=True)}
+    parts = [f"range = [{quoted.pop('low')}, {quoted.pop('high')}]"] if "low" in quoted and "high" in quoted else []
+    parts += [f"{name} = {text}" for name, text in quoted.items()]
+    raise ShapeError(f"{cause} ({', '.join(parts)})", remedy)
+
+
+class Ranged(Shape):
+    """A shape that has checked its ends and parameters, and quotes them when it refuses."""
+
+    def __init__(self, low: Parameter, high: Parameter, **parameters: Parameter) -> None:
+        self.low, self.high = as_value(low), as_value(high)
+        self._values = {"low": self.low, "high": self.high} | {key: as_value(v) for key, v in parameters.items()}
+        self._extent = np.broadcast_shapes(*(value.shape for value in self._values.values()))
+        refuse(
+            np.isnan(self.low) | np.isnan(self.high),
+            f"an end of the range of shape '{self.name}' is NaN",
+            "Correct the expression for that end, or cut such events first.",
+            self._values,
+        )
+        self.empty = self.low > self.high if self.discrete else self.low >= self.high
+        for key in parameters:
+            self._check_parameter(key)
+
+    def _check_parameter(self, key: str) -> None:
+        self._refuse(
+            ~np.isfinite(self._values[key]),
+            f"needs a finite `{key}`, not NaN or infinity",
+            f"Correct the expression for `{key}`, or cut such events first.",
+        )
+
+    def _refuse(self, bad: Value, cause: str, remedy: str, **more: Value) -> None:
+        if np.any(bad):
+            refuse(bad & np.logical_not(self.empty), f"shape '{self.name}' {cause}", remedy, self._values | more)
+
+    def _refuse_divergent(self, bad: Value, remedy: str) -> None:
+        self._refuse(bad, "has no finite integral over this range", remedy)
+
+    def _unless_empty(self, value: Value, otherwise: float = 0.0) -> Value:
+        return where(self.empty, otherwise, value) if np.any(self.empty) else value
+
+    def _spread(self, u: Floats) -> Floats:
+        """u with the extent of the result, so that the result can be built in place."""
+        return np.broadcast_to(u, np.broadcast_shapes(u.shape, self._extent)) if self._extent else u
+
+
+class Continuous(Ranged):
+    """A density whose three functions need only be right inside the range."""
+
+    #: Rounding can carry `_quantile` past the first or the last value that a sample may take.
+    _strays = True
+
+    def __init__(self, low: Parameter, high: Parameter, **parameters: Parameter) -> None:
+        super().__init__(low, high, **parameters)
+        self._first: Value = np.maximum(self.low, -HUGE)
+        self._last: Value = np.minimum(self.high, HUGE)
+
+    def _avoid_ends(self, low: Value, high: Value) -> None:
+        """Keeps samples off the ends where these conditions hold: poles and zeros of the density."""
+        if np.any(low):
+            self._first = where(low, step_inward(self.low, 1.0), self._first)
+        if np.any(high):
+            self._last = where(high, step_inward(self.high, -1.0), self._last)
+
+    def sample(self, u: Floats) -> Floats:
+        x: Floats = self._quantile(self._spread(u))
+        if not self._strays:
+            return x
+        if np.ndim(self._first) or np.ndim(self._last):
+            np.maximum(x, self._first, out=x)
+            return np.minimum(x, self._last, out=x)
+        return x.clip(self._first, self._last, out=x)
+
+    def pdf(self, x: Floats) -> Floats:
+        inside = (x >= self.low) & (x <= self.high)
+        if np.any(self.empty):
+            inside = inside & np.logical_not(self.empty)
+        return np.where(inside, self._pdf(x), 0.0)
+
+    def cdf(self, x: Floats) -> Floats:
+        share = np.clip(self._cdf(np.clip(x, self.low, self.high)), 0.0, 1.0)
+        return np.asarray(self._unless_empty(np.where(x <= self.low, 0.0, np.where(x >= self.high, 1.0, share))))
+
+    @abstractmethod
+    def _quantile(self, u: Floats) -> Value: ...
+
+    @abstractmethod
+    def _pdf(self, x: Floats) -> Value: ...
+
+    @abstractmethod
+    def _cdf(self, x: Floats) -> Value: ...
