@@ -1,0 +1,92 @@
+"""The VEGAS map: on each axis, bins of equal probability and unequal width (Lepage 1978).
+
+A position is a point before the map, measured in bins.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mcgraph.arrays import Floats
+from mcgraph.sampling.base import LARGEST_UNIFORM, SMALLEST_UNIFORM
+
+#: How fast the width of bins may grow with distance. A wide bin beside a narrow one would hide a sliver of the peak
+#: or step that the narrow one follows, and that sliver would give rare, huge weights.
+GRADING = 0.4
+NARROWEST_BIN = 2.0**-44  # relative to its place, so that edges stay distinct
+
+
+class Grid:
+    """A product density on the unit cube."""
+
+    def __init__(self, edges: Floats) -> None:
+        self.edges = edges
+        self.dimensions, self.bins = edges.shape[0], edges.shape[1] - 1
+        self._jacobians = np.diff(edges) * self.bins
+
+    @classmethod
+    def uniform(cls, dimensions: int, bins: int) -> Grid:
+        return cls(np.tile(np.linspace(0, 1, bins + 1), (dimensions, 1)))
+
+    @property
+    def is_uniform(self) -> bool:
+        return bool(np.all(self._jacobians == 1))
+
+    def exceeds(self, jacobian: float) -> bool:
+        """Whether the jacobian is above this anywhere."""
+        return bool(np.log(self._jacobians.max(axis=1)).sum() > np.log(jacobian))
+
+    def positions(self, rng: np.random.Generator, count: int) -> Floats:
+        positions = rng.random((self.dimensions, count))
+        positions *= self.bins
+        return positions
+
+    def map(self, positions: Floats) -> Floats:
+        """Turns positions into points, in place, and returns their jacobians."""
+        count = positions.shape[1]
+        jacobian = np.ones(count)
+        whole, looked_up, index = np.empty(count), np.empty(count), np.empty(count, np.intp)
+        for row, edges, jacobians in zip(positions, self.edges, self._jacobians, strict=True):
+            np.floor(row, out=whole)
+            row -= whole
+            np.copyto(index, whole, casting="unsafe")
+            jacobian *= jacobians.take(index, out=looked_up, mode="clip")
+            row *= looked_up
+            row *= 1 / self.bins
+            row += edges.take(index, out=looked_up, mode="clip")
+            if count and not 0 < row.min() <= row.max() < 1:
+                np.clip(row, SMALLEST_UNIFORM, LARGEST_UNIFORM, out=row)
+        return jacobian
+
+    def jacobian_at(self, points: Floats) -> Floats:
+        """One over the density, kept within the range of a float."""
+        logarithm = np.zeros(points.shape[1])
+        for row, edges, jacobians in zip(points, self.edges, self._jacobians, strict=True):
+            logarithm += np.log(jacobians.take(edges.searchsorted(row, side="right") - 1))
+        return np.exp(logarithm.clip(-700, 700))
+
+    def refined(self, factors: Floats) -> Grid:
+        """The grid whose density is this one's times a positive factor for each bin, as far as GRADING allows."""
+        edges = self.edges.copy()
+        for axis in np.flatnonzero(np.ptp(factors, axis=1)):
+            edges[axis] = _refined_axis(edges[axis], factors[axis] / factors[axis].mean())
+        return Grid(edges)
+
+
+def _refined_axis(edges: Floats, factors: Floats) -> Floats:
+    widths = np.diff(edges)
+    density = factors / widths
+    # The width wanted at each old edge. It is taken as linear in between, so the new density has no steps.
+    wanted = 2 / (np.append(density[0], density) + np.append(density, density[-1]))
+    rise = GRADING * edges
+    from_left = np.minimum.accumulate(wanted - rise) + rise
+    from_right = np.minimum.accumulate((wanted + rise)[::-1])[::-1] - rise
+    wanted = np.maximum(np.minimum(from_left, from_right), NARROWEST_BIN * (edges + SMALLEST_UNIFORM))
+
+    growth = np.log(wanted[1:] / wanted[:-1])
+    growth[growth == 0] = 1e-100  # the formulas below then give their limits
+    new_bins = np.append(0, np.cumsum(widths / wanted[:-1] * growth / np.expm1(growth)))
+    places = np.interp(np.linspace(0, new_bins[-1], edges.size)[1:-1], new_bins, np.arange(edges.size))
+    old = places.astype(np.intp)
+    inner = edges[old] + widths[old] * (np.expm1(growth[old] * (places - old)) / np.expm1(growth[old]))
+    return np.concatenate([[0.0], inner, [1.0]])
