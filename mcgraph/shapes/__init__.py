@@ -4,10 +4,14 @@ from __future__ import annotations
 
 from mcgraph.errors import SpecError, suggestion
 from mcgraph.shapes.base import Shape, ShapeError
+from mcgraph.shapes.discrete import Choice, Integers, Permutation
+from mcgraph.shapes.distributions import PREFIX, scipy_shape
 from mcgraph.shapes.exponential import Exponential, Uniform
 from mcgraph.shapes.normal import Normal
+from mcgraph.shapes.poisson import Poisson
 from mcgraph.shapes.poles import Arcsine, BreitWigner, DoublePole
 from mcgraph.shapes.power import LogPower, Power
+from mcgraph.shapes.table import Table
 from mcgraph.shapes.waves import Cos, Sin
 
 __all__ = ["SHAPES", "Shape", "ShapeError", "lookup"]
@@ -23,6 +27,11 @@ _CLASSES: tuple[type[Shape], ...] = (
     Cos,
     Sin,
     Normal,
+    Table,
+    Integers,
+    Choice,
+    Poisson,
+    Permutation,
 )
 SHAPES: dict[str, type[Shape]] = {shape.name: shape for shape in _CLASSES}
 
@@ -41,5 +50,7 @@ def lookup(name: str) -> type[Shape]:
     """The class of the shape that a spec calls `name`."""
     if name in SHAPES:
         return SHAPES[name]
+    if name.startswith(PREFIX):
+        return scipy_shape(name)
     meant = next((shape for shape, others in _OTHER_NAMES.items() if name.casefold() in others), name)
     raise SpecError(f"there is no shape '{name}'", suggestion(meant, [*SHAPES, "scipy.NAME"], "shapes"))

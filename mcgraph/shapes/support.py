@@ -75,7 +75,7 @@ def refuse(bad: Value, cause: str, remedy: str, values: Mapping[str, Value]) -> 
 class Ranged(Shape):
     """A shape that has checked its ends and parameters, and quotes them when it refuses."""
 
-    def __init__(self, low: Parameter, high: Parameter, **parameters: Parameter) -> None:
+    def __init__(self, low: Parameter, high: Parameter, /, **parameters: Parameter) -> None:
         self.low, self.high = as_value(low), as_value(high)
         self._values = {"low": self.low, "high": self.high} | {key: as_value(v) for key, v in parameters.items()}
         self._extent = np.broadcast_shapes(*(value.shape for value in self._values.values()))
@@ -95,6 +95,27 @@ class Ranged(Shape):
             f"needs a finite `{key}`, not NaN or infinity",
             f"Correct the expression for `{key}`, or cut such events first.",
         )
+
+    def _list(self, key: str, entries: Floats, signed: bool = True) -> Floats:
+        """A list parameter, checked, with zeros in place of the bad entries of empty events."""
+        rows = np.asarray(entries, dtype=float)
+        if len(rows) == 0:
+            raise ShapeError(f"shape '{self.name}' has an empty list of `{key}`", "Give it at least one entry.")
+        rows = rows.reshape(len(rows), -1)
+        least, most = (extreme.squeeze()[()] for extreme in (rows.min(axis=0), rows.max(axis=0)))
+        worst = where(np.isfinite(least), most, least)
+        self._refuse(
+            ~np.isfinite(worst), f"needs finite `{key}`, not NaN or infinity", "Correct that entry.", entry=worst
+        )
+        if not signed:
+            self._refuse(
+                least < 0,
+                f"has negative `{key}`",
+                "Make them zero or positive, and put the sign in a `weight`.",
+                entry=least,
+            )
+        self._extent = np.broadcast_shapes(self._extent, least.shape)
+        return np.where(np.isfinite(rows) & (signed | (rows >= 0)), rows, 0.0)
 
     def _refuse(self, bad: Value, cause: str, remedy: str, **more: Value) -> None:
         if np.any(bad):
@@ -117,7 +138,7 @@ class Continuous(Ranged):
     #: Rounding can carry `_quantile` past the first or the last value that a sample may take.
     _strays = True
 
-    def __init__(self, low: Parameter, high: Parameter, **parameters: Parameter) -> None:
+    def __init__(self, low: Parameter, high: Parameter, /, **parameters: Parameter) -> None:
         super().__init__(low, high, **parameters)
         self._first: Value = np.maximum(self.low, -HUGE)
         self._last: Value = np.minimum(self.high, HUGE)
