@@ -2,8 +2,9 @@
 
 FILE_BYTES = 1_000_000
 TABLE_BYTES = 20_000_000
-YAML_DEPTH = 100
+YAML_DEPTH = 170  # a branch takes four levels, so STEP_DEPTH is reached first
 YAML_VALUES = 200_000  # with aliases expanded
+YAML_CHARACTERS = 2_000_000  # with aliases expanded
 EXPRESSION_CHARACTERS = 100_000
 EXPRESSION_DEPTH = 50
 VECTOR_SIZE = 100_000

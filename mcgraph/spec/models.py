@@ -2,181 +2,418 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, TypeAlias
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PrivateAttr
+from pydantic import ConfigDict, Field, PrivateAttr, field_validator, model_validator
 
+from mcgraph.errors import suggestion
+from mcgraph.spec.fields import (
+    Count,
+    Flag,
+    FormError,
+    Listed,
+    Model,
+    Named,
+    builtin,
+    describe,
+    each,
+    to_count,
+    to_ends,
+    to_named,
+    to_scalar,
+    to_value,
+    wrong,
+)
+from mcgraph.spec.fields import Scalar as Scalar
+from mcgraph.spec.fields import Text as Text
+from mcgraph.spec.fields import Value as Value
+from mcgraph.spec.map_forms import check_map_keys
 from mcgraph.spec.source import Origin
 
 FORMAT_VERSION = 1
+STEP_KINDS = ("map", "let", "weight", "cut", "target", "branch", "block", "reject", "loop", "metropolis")
+#: Top-level keys that start so are ignored: they hold YAML anchors.
+IGNORED_PREFIXES = ("x-", ".")
 
-#: A number, or the text of an expression.
-Scalar: TypeAlias = bool | int | float | str
-Value: TypeAlias = Scalar | list[Scalar] | list[list[Scalar]]
-
-
-class _Model(BaseModel):
-    model_config = ConfigDict(extra="forbid", populate_by_name=True, defer_build=True)
+_NAME = "The step's name in diagrams, tables and messages."
 
 
-class Map(_Model):
+class Map(Model):
     """Draws variables: from a shape, by numerical inversion of `density`, or by a mapping of the author's own."""
 
     # The shape's own parameters are the extra keys.
     model_config = ConfigDict(extra="allow")
+    example = "map: {var: x, shape: uniform, range: [0, 1]}"
 
-    name: str | None = None
-    var: str | None = None
-    shape: str | None = None
-    range: tuple[Value, Value] | str | None = None
-    size: Scalar | None = None
-    normalize: bool = False
-    file: str | None = None
-    args: dict[str, Value] | None = None
-    density: Scalar | None = None
-    uniforms: list[str] | None = None
-    to: dict[str, Value] | None = None
-    integral: Scalar | None = None
+    name: Text | None = Field(default=None, description=_NAME)
+    var: Text | None = Field(default=None, description="The variable to draw.")
+    shape: Text | None = Field(default=None, description="A built-in density, or scipy.NAME.")
+    range: tuple[Value, Value] | str | None = Field(default=None, description="[low, high]; an end may be inf.")
+    size: Scalar | None = Field(default=None, description="Draws a vector of this many independent values.")
+    normalize: Flag = Field(default=False, description="Divides the density by its integral.")
+    file: Text | None = Field(default=None, description="The CSV file of a table, relative to the spec.")
+    args: Named[Value] | None = Field(default=None, description="The arguments of a scipy distribution.")
+    density: Scalar | None = Field(default=None, description="The density, in the drawn variables.")
+    uniforms: Listed[Text] | None = Field(default=None, description="Names for the uniform numbers that `to` reads.")
+    to: Named[Value] | None = Field(default=None, description="The drawn variables, as functions of `uniforms`.")
+    integral: Scalar | None = Field(default=None, description="The integral of `density` beside `to`; 1 if absent.")
+
+    @field_validator("range", mode="before")
+    @classmethod
+    def _read_range(cls, value: Any) -> Any:
+        return value if isinstance(value, str) else to_ends(value)
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        extra = self.model_extra or {}
+        check_map_keys([key for key, value in self if value is not None or key in extra], self.shape)
+        extra.update(to_named(extra, to_value))
+        for key in ("uniforms", "to"):
+            if getattr(self, key) in ([], {}):
+                raise FormError(f"'{key}' is empty", "Name at least one variable.", key)
+        return self
 
 
-class Branch(_Model):
+class Branch(Model):
     """Sums channels."""
 
-    name: str | None = None
-    channels: dict[str, list[Step]]
-    coefficients: dict[str, Scalar] | None = None
-    selection: dict[str, Scalar] | Literal["optimize"] | None = None
-    label: str | None = None
+    example = "branch: {channels: {first: [steps…], second: [steps…]}}"
+    synonyms: ClassVar = dict.fromkeys(("probabilities", "probability", "probs", "weights"), "coefficients")
+
+    name: Text | None = Field(default=None, description=_NAME)
+    channels: Named[Listed[Step]] = Field(description="Each channel's name, and its steps.")
+    coefficients: Named[Scalar] | None = Field(default=None, description="Each channel's factor; 1 if absent.")
+    selection: dict[str, Scalar] | Literal["optimize"] | None = Field(
+        default=None, description="How often each channel is tried. It changes the cost, not the distribution."
+    )
+    label: Text | None = Field(default=None, description="A variable that records the channel, numbered from 0.")
+
+    @field_validator("selection", mode="before")
+    @classmethod
+    def _read_selection(cls, value: Any) -> Any:
+        if isinstance(value, str) and value != "optimize":
+            raise wrong(value, "'optimize' or shares", "Write `selection: optimize`, or {channel: share, …}.")
+        return value if isinstance(value, str | None) else to_named(value, to_scalar)
+
+    @model_validator(mode="after")
+    def _check_channels(self) -> Self:
+        if not self.channels:
+            raise FormError("the branch has no channels", f"Write `{self.example}`.", "channels")
+        for key, by_channel in (("coefficients", self.coefficients), ("selection", self.selection)):
+            for name in by_channel if isinstance(by_channel, dict) else ():
+                if name not in self.channels:
+                    remedy = suggestion(name, self.channels, "channels")
+                    raise FormError(f"there is no channel {describe(name)}", remedy, key, name)
+        return self
 
 
-class Reject(_Model):
+class Reject(Model):
     """Trades weights for discarded events."""
 
-    name: str | None = None
-    max_weight: Scalar = "auto"
-    tolerance: Scalar | None = None
-    on_overweight: Literal["keep", "error"] = "keep"
+    example = "reject: {max_weight: 1}"
+    synonyms: ClassVar = dict.fromkeys(("max", "bound", "wmax", "w_max", "wtmax"), "max_weight")
+
+    name: Text | None = Field(default=None, description=_NAME)
+    max_weight: Scalar = Field(default="auto", description="The bound on the weight; auto takes it from a pilot run.")
+    tolerance: Scalar | None = Field(default=None, description="The share of the weight allowed above an auto bound.")
+    on_overweight: Literal["keep", "error"] = Field(
+        default="keep", description="An event above the bound keeps its excess weight, or stops the run."
+    )
 
 
-class Sampling(_Model):
+class Sampling(Model):
     """Where the uniform numbers come from."""
 
-    method: str = "plain"
-    strata: int | None = None
-    allocation: Literal["equal", "variance"] | None = None
-    iterations: int | None = None
-    trials: int | None = None
-    cells: int | None = None
-    samples_per_cell: int | None = None
-    goal: Literal["max_weight", "variance"] | None = None
+    example = "sampling: {method: vegas, iterations: 10}"
+    synonyms: ClassVar = dict.fromkeys(("name", "type", "kind"), "method")
+
+    method: Text = Field(default="plain", description="plain, antithetic, sobol, stratified, vegas or foam.")
+    strata: Count | None = Field(default=None, description="stratified: the number of strata.")
+    allocation: Literal["equal", "variance"] | None = Field(
+        default=None, description="stratified: how trials are shared between the strata."
+    )
+    iterations: Count | None = Field(default=None, description="vegas: the rounds of training.")
+    trials: Count | None = Field(default=None, description="vegas: the trials in each round of training.")
+    cells: Count | None = Field(default=None, description="foam: the number of cells.")
+    samples_per_cell: Count | None = Field(default=None, description="foam: the trials that explore each cell.")
+    goal: Literal["max_weight", "variance"] | None = Field(default=None, description="foam: what the cells reduce.")
+
+    @classmethod
+    def expand(cls, data: Any) -> Any:
+        return {"method": data} if isinstance(data, str) else data
 
 
-class Block(_Model):
+class Block(Model):
     """A black box with its own bookkeeping."""
 
-    name: str | None = None
-    steps: list[Step] | None = None
-    use: str | None = None
-    with_: dict[str, Value] = Field(default_factory=dict, alias="with")
-    as_: dict[str, str] = Field(default_factory=dict, alias="as")
-    normalize: bool = False
-    sampling: Sampling | None = None
+    example = "block: {steps: [steps…]}` or `block: {use: other.yaml}"
+    synonyms: ClassVar = {"file": "use", "include": "use", "import": "use", "params": "with", "rename": "as"}
+
+    name: Text | None = Field(default=None, description=_NAME)
+    steps: Listed[Step] | None = Field(default=None, description="The block's steps.")
+    use: Text | None = Field(default=None, description="Another spec's file, relative to this one.")
+    with_: Named[Value] = Field(default_factory=dict, alias="with", description="Values for the used spec's params.")
+    as_: Named[Text] = Field(default_factory=dict, alias="as", description="New names for the used spec's variables.")
+    normalize: Flag = Field(default=False, description="Makes the block a conditional probability distribution.")
+    sampling: Sampling | None = Field(default=None, description="Where the block's uniform numbers come from.")
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        _one_of(self, "steps", "use")
+        _not_empty(self.steps)
+        for key, value in (("with", self.with_), ("as", self.as_)):
+            if value and self.use is None:
+                raise FormError(f"'{key}' stands only beside 'use'", "Remove it; name values with a `let` step.", key)
+        return self
 
 
-class Loop(_Model):
+class Loop(Model):
     """A stochastic process."""
 
-    name: str | None = None
-    while_: Scalar | None = Field(default=None, alias="while")
-    times: Scalar | None = None
-    max_iterations: Scalar | None = None
-    steps: list[Step]
+    example = "loop: {times: 10, steps: [steps…]}"
+    synonyms: ClassVar = {"until": "while", "repeat": "times", "n": "times", "count": "times", "body": "steps"}
+
+    name: Text | None = Field(default=None, description=_NAME)
+    while_: Scalar | None = Field(default=None, alias="while", description="The loop goes on while this holds.")
+    times: Scalar | None = Field(default=None, description="The number of passes.")
+    max_iterations: Scalar | None = Field(default=None, description="Reaching this many passes is an error.")
+    steps: Listed[Step] = Field(description="The steps of one pass.")
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if self.while_ is None and self.times is None:
+            raise FormError("loop needs 'while' or 'times'", "Add `while: condition` or `times: number`.")
+        _not_empty(self.steps)
+        return self
 
 
-class Walker(_Model):
+class Walker(Model):
     """One variable of a Metropolis chain."""
 
-    start: Value
-    step: Value | None = None
-    size: Scalar | None = None
-    range: tuple[Value, Value] | None = None
+    example = "x: {start: 0, step: 1}"
+
+    start: Value = Field(description="Where the chains start.")
+    step: Value | None = Field(default=None, description="The size of a proposed move; tuned if absent.")
+    size: Scalar | None = Field(default=None, description="Makes the variable a vector of this length.")
+    range: tuple[Value, Value] | None = Field(default=None, description="[low, high]; an end may be inf.")
+
+    _read_range = field_validator("range", mode="before")(to_ends)
 
 
-class Metropolis(_Model):
+class Metropolis(Model):
     """Draws from a normalised target by Markov chains."""
 
-    name: str | None = None
-    vars: dict[str, Walker]
-    target: Scalar | None = None
-    log_target: Scalar | None = None
-    rule: Literal["metropolis", "heat_bath"] = "metropolis"
-    walkers: Scalar | None = None
-    burn_in: Scalar | None = None
-    thin: Scalar | None = None
+    example = "metropolis: {vars: {x: {start: 0}}, log_target: -x**2/2}"
+    synonyms: ClassVar = {"chains": "walkers", "warmup": "burn_in", "density": "target", "method": "rule"}
+
+    name: Text | None = Field(default=None, description=_NAME)
+    vars: Named[Walker] = Field(description="The variables to draw.")
+    target: Scalar | None = Field(default=None, description="The density, up to a constant factor.")
+    log_target: Scalar | None = Field(default=None, description="The logarithm of the density.")
+    rule: Literal["metropolis", "heat_bath"] = Field(default="metropolis", description="How a move is accepted.")
+    walkers: Scalar | None = Field(default=None, description="The number of chains; tuned if absent.")
+    burn_in: Scalar | None = Field(default=None, description="The moves discarded at the start; tuned if absent.")
+    thin: Scalar | None = Field(default=None, description="The moves between kept events; tuned if absent.")
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        _one_of(self, "target", "log_target")
+        if not self.vars:
+            raise FormError("'vars' is empty", f"Write, for example, `{self.example}`.", "vars")
+        return self
 
 
-STEP_KINDS = ("map", "let", "weight", "cut", "target", "branch", "block", "reject", "loop", "metropolis")
+_BODIES: dict[str, type[Model]] = {
+    body.__name__.lower(): body for body in (Map, Branch, Block, Reject, Loop, Metropolis)
+}
 
 
-class Step(_Model):
+class Step(Model):
     """One step: exactly one of the kinds, and an optional name beside it."""
 
-    name: str | None = None
-    map: Map | None = None
-    let: dict[str, Value] | None = None
-    weight: Scalar | None = None
-    cut: Scalar | None = None
-    target: Scalar | None = None
-    branch: Branch | None = None
-    block: Block | None = None
-    reject: Reject | None = None
-    loop: Loop | None = None
-    metropolis: Metropolis | None = None
+    example = "- weight: x**2"
+    synonyms: ClassVar = {"sample": "map", "draw": "map", "filter": "cut", "define": "let", "unweight": "reject"}
+
+    name: Text | None = Field(default=None, description=_NAME)
+    map: Map | None = Field(default=None, description="Draws variables, and multiplies the density by their shape.")
+    let: Named[Value] | None = Field(default=None, description="Names derived values, in order.")
+    weight: Scalar | None = Field(default=None, description="Multiplies the density by this factor.")
+    cut: Scalar | None = Field(default=None, description="Keeps the events for which this holds.")
+    target: Scalar | None = Field(default=None, description="Replaces the density of this list of steps.")
+    branch: Branch | None = Field(default=None, description="Sums channels.")
+    block: Block | None = Field(default=None, description="A black box with its own bookkeeping.")
+    reject: Reject | None = Field(default=None, description="Trades weights for discarded events.")
+    loop: Loop | None = Field(default=None, description="Repeats steps, as a stochastic process.")
+    metropolis: Metropolis | None = Field(default=None, description="Draws by Markov chains.")
 
     @property
     def kind(self) -> str:
         return next(kind for kind in STEP_KINDS if getattr(self, kind) is not None)
 
+    @classmethod
+    def expand(cls, data: Any) -> Any:
+        if isinstance(data, Model):
+            return next(({kind: data} for kind, body in _BODIES.items() if isinstance(data, body)), data)
+        if isinstance(data, str) and data == "reject":
+            return {"reject": {}}
+        if not isinstance(data, Mapping):
+            return data
+        # A full `model_dump` lists every kind. Anywhere else an empty kind counts, or `reject:` would be lost.
+        dumped = all(kind in data for kind in STEP_KINDS)
+        kinds = [key for key in data if key in STEP_KINDS and not (dumped and data[key] is None)]
+        for key in data:
+            if isinstance(key, str) and key != "name" and key not in STEP_KINDS:
+                raise cls._stray_key(key, kinds)
+        if not kinds:
+            raise FormError("the step has no kind", f"Give it one of: {', '.join(STEP_KINDS)}.")
+        if len(kinds) > 1:
+            remedy = f"Start a new step with a dash, `- {kinds[1]}:`, or indent it if it is part of '{kinds[0]}'."
+            raise FormError(f"one step holds both '{kinds[0]}' and '{kinds[1]}'", remedy, kinds[1])
+        if data[kinds[0]] is not None:
+            return data
+        if kinds != ["reject"]:
+            raise FormError(f"'{kinds[0]}' is empty", "Write its body after the colon, or indented below.", kinds[0])
+        return {**data, "reject": {}}
 
-class Observable(_Model):
+    @classmethod
+    def _stray_key(cls, key: str, kinds: list[str]) -> FormError:
+        if not kinds:
+            return cls.unknown_key(key, list(STEP_KINDS))
+        if kinds[0] in ("weight", "cut", "target"):
+            return cls.unknown_key(key, ["name", *STEP_KINDS])
+        remedy = f"If it is part of '{kinds[0]}', indent it further than that word."
+        return FormError(f"the key {describe(key)} stands beside '{kinds[0]}', not inside it", remedy, key)
+
+
+class Observable(Model):
     """A mean with its error, and with `bins` and `range`, or `edges`, a histogram."""
 
-    value: Scalar
-    bins: Scalar | None = None
-    range: tuple[Scalar, Scalar] | None = None
-    edges: list[Scalar] | str | None = None
+    example = "x: {value: x, bins: 50, range: [0, 1]}"
+    synonyms: ClassVar = dict.fromkeys(("expr", "expression", "var"), "value")
+
+    value: Scalar = Field(description="The quantity to average.")
+    bins: Scalar | None = Field(default=None, description="The number of equal bins in `range`.")
+    range: tuple[Scalar, Scalar] | None = Field(default=None, description="[low, high] of the histogram.")
+    edges: list[Scalar] | str | None = Field(default=None, description="The bin edges, in rising order.")
+
+    _read_range = field_validator("range", mode="before")(to_ends)
+
+    @classmethod
+    def expand(cls, data: Any) -> Any:
+        return data if isinstance(data, Mapping) else {"value": to_scalar(data)}
+
+    @field_validator("edges", mode="before")
+    @classmethod
+    def _read_edges(cls, value: Any) -> Any:
+        value = builtin(value)
+        if isinstance(value, list) and len(value) >= 2:
+            return each(value, to_scalar)
+        if isinstance(value, str | None):
+            return value
+        raise wrong(value, "a list of at least two edges", "Write, for example, `edges: [0, 1, 2, 5]`.")
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        remedy = "Give a histogram `bins` and `range`, or `edges` alone."
+        if self.edges is not None and (self.bins is not None or self.range is not None):
+            raise FormError("'edges' stands beside 'bins' or 'range'", remedy, "edges")
+        if (self.bins is None) != (self.range is None):
+            raise FormError(f"the histogram needs '{'bins' if self.bins is None else 'range'}'", remedy)
+        return self
 
 
-class Expect(_Model):
+class Expect(Model):
     """What `check` holds the spec to."""
 
-    integral: Scalar | None = None
-    means: dict[str, Scalar] = Field(default_factory=dict)
+    example = "expect: {integral: 1, means: {x: 0.5}}"
+
+    integral: Scalar | None = Field(default=None, description="The true integral.")
+    means: Named[Scalar] = Field(default_factory=dict, description="The true means of observables.")
 
 
-class Control(_Model):
+class Control(Model):
     """A control variate: a function of the drawn variables, and its known integral."""
 
-    density: Scalar
-    integral: Scalar
+    example = "controls: [{density: x, integral: 0.5}]"
+
+    density: Scalar = Field(description="A function of the drawn variables.")
+    integral: Scalar = Field(description="Its integral over the region that the maps reach.")
 
 
-class Spec(_Model):
+class Spec(Model):
     """A Monte Carlo generator."""
 
-    mcgraph: int = FORMAT_VERSION
-    name: str | None = None
-    description: str | None = None
-    params: dict[str, Value] = Field(default_factory=dict)
-    steps: list[Step]
-    observables: dict[str, Observable] = Field(default_factory=dict)
-    expect: Expect | None = None
-    sampling: Sampling | None = None
-    controls: list[Control] = Field(default_factory=list)
-    outputs: list[str] | None = None
+    example = "steps: [{map: {var: x, shape: uniform, range: [0, 1]}}]"
+    synonyms: ClassVar = {"version": "mcgraph", "title": "name", "constants": "params", "histograms": "observables"}
+
+    mcgraph: Count = Field(default=FORMAT_VERSION, description="The version of the spec format.")
+    name: Text | None = Field(default=None, description="The generator's name.")
+    description: Text | None = Field(default=None, description="What it generates.")
+    params: Named[Value] = Field(default_factory=dict, description="Numbers, lists, or formulas of earlier params.")
+    steps: Listed[Step] = Field(description="The steps that build the density, in order.")
+    observables: Named[Observable] = Field(default_factory=dict, description="Means and histograms to estimate.")
+    expect: Expect | None = Field(default=None, description="Known answers, which `check` tests.")
+    sampling: Sampling | None = Field(default=None, description="Where the uniform numbers come from.")
+    controls: Listed[Control] = Field(default_factory=list, description="Control variates for the integral.")
+    outputs: Listed[Text] | None = Field(default=None, description="The variables kept in events; all if absent.")
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
     def to_data(self) -> dict[str, Any]:
         """The spec as plain data, which `Spec.model_validate` reads back."""
-        return self.model_dump(by_alias=True, exclude_defaults=True)
+        return {"mcgraph": self.mcgraph, **_without_tuples(self.model_dump(by_alias=True, exclude_defaults=True))}
+
+    @classmethod
+    def expand(cls, data: Any) -> Any:
+        if isinstance(data, list):
+            raise FormError("the spec is a list", "Put the line `steps:` above it.")
+        if not isinstance(data, Mapping):
+            return data
+        check_version(data.get("mcgraph", FORMAT_VERSION))
+        return {key: data[key] for key in data if not (isinstance(key, str) and key.startswith(IGNORED_PREFIXES))}
+
+    @classmethod
+    def unknown_key(cls, key: str, known: list[str]) -> FormError:
+        if key in STEP_KINDS:
+            return FormError(f"'{key}' stands outside 'steps'", f"Write it under `steps:`, as `- {key}: …`.", key)
+        error = super().unknown_key(key, known)
+        if error.remedy.startswith("The keys"):
+            error.remedy += " A key that starts with x- is ignored, and may hold anchors."
+        return error
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        _not_empty(self.steps)
+        return self
+
+
+def check_version(written: Any) -> None:
+    """Refuses a format that this release cannot read."""
+    try:
+        version = to_count(written)
+    except FormError:
+        remedy = f"Write `mcgraph: {FORMAT_VERSION}`."
+        raise FormError(f"{describe(written)} is not a version of the spec format", remedy, "mcgraph") from None
+    if version > FORMAT_VERSION:
+        cause = f"the spec has format version {version}, but this mcgraph reads only version {FORMAT_VERSION}"
+        raise FormError(cause, "Upgrade mcgraph.", "mcgraph")
+
+
+def _one_of(model: Model, first: str, second: str) -> None:
+    noun, given = type(model).__name__.lower(), [getattr(model, key) is not None for key in (first, second)]
+    if all(given):
+        raise FormError(f"{noun} has both '{first}' and '{second}'", "Keep one of them.", second)
+    if not any(given):
+        raise FormError(f"{noun} needs '{first}' or '{second}'", f"Write, for example, `{model.example}`.")
+
+
+def _not_empty(steps: list[Step] | None) -> None:
+    if steps == []:
+        raise FormError("there are no steps", f"Add at least one, such as `- {Map.example}`.", "steps")
+
+
+def _without_tuples(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _without_tuples(value) for key, value in data.items()}
+    return [_without_tuples(item) for item in data] if isinstance(data, list | tuple) else data
