@@ -3,7 +3,7 @@
 FILE_BYTES = 1_000_000
 TABLE_BYTES = 20_000_000
 YAML_DEPTH = 170  # a branch takes four levels, so STEP_DEPTH is reached first
-YAML_VALUES = 200_000  # with aliases expanded
+YAML_VALUES = 120_000  # with aliases expanded
 YAML_CHARACTERS = 2_000_000  # with aliases expanded
 EXPRESSION_CHARACTERS = 100_000
 EXPRESSION_DEPTH = 50
@@ -14,3 +14,5 @@ CELLS = 1_000_000
 USE_DEPTH = 16
 STEP_DEPTH = 40  # lists within lists, with `use` expanded
 STEPS = 10_000  # with `use` expanded
+EXPANDED_CHARACTERS = 5_000_000  # of all files, each counted once for every `use`
+WALKER_VALUES = 10_000_000  # walkers × coordinates

@@ -1,0 +1,149 @@
+"""The function table: every built-in operation, with its numpy implementation."""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from mcgraph.arrays import Array
+from mcgraph.errors import RunError
+from mcgraph.expr.tree import Expr, External
+
+
+@dataclass(frozen=True)
+class Operation:
+    function: Callable[..., Any]
+    arity: int = 1
+    takes: Literal["number", "real", "bool"] = "number"
+    gives: Literal["same", "real", "bool"] = "same"
+    #: Finite arguments can give NaN.
+    partial: bool = False
+
+
+def _special(name: str) -> Callable[..., Any]:
+    return lambda x: getattr(importlib.import_module("scipy.special"), name)(x)
+
+
+def _reduction(ufunc: np.ufunc) -> Callable[[Array], Any]:
+    return lambda vector: ufunc.reduce(vector, axis=0)
+
+
+def _squared_modulus(z: Array) -> Any:
+    return np.square(z.real) + np.square(z.imag)
+
+
+def _stack(*items: Any) -> Array:
+    return np.stack(np.broadcast_arrays(*map(np.atleast_1d, items)))
+
+
+def _pick(vector: Array, position: Any) -> Array:
+    length = len(vector)
+    position = np.atleast_1d(position)
+    whole = position.astype(np.intp)
+    if position.size and not (-length <= position.min() and position.max() < length and (whole == position).all()):
+        wrong = position[(whole != position) | (position < -length) | (position >= length)].flat[0]
+        raise RunError(
+            f"the index {wrong:g} does not fit a vector of {length}", f"Use a whole number from 0 to {length - 1}."
+        )
+    if vector.ndim == 2 and vector.shape[1] == 1:
+        return vector[:, 0].take(whole)
+    if whole.shape == (1,):
+        return np.asarray(vector[whole[0]])
+    whole = whole.reshape((1,) * (vector.ndim - whole.ndim) + whole.shape)
+    picked = np.take_along_axis(vector, whole, axis=0)
+    return picked[0] if position.ndim == 1 else picked
+
+
+def _expect_real(values: Array) -> Array:
+    if np.iscomplexobj(values):
+        raise RunError("a supplied function gave complex numbers where real ones are needed", "Take real() or abs().")
+    return values
+
+
+def _expect_scalar(values: Array) -> Array:
+    if values.ndim > 1:
+        raise RunError("a supplied function gave a vector where one number is needed", "Index it, or take its sum().")
+    return values
+
+
+def _expect_vector(values: Array) -> Array:
+    if values.ndim < 2:
+        raise RunError("a supplied function gave one number where a vector is needed", "Return shape (events, k).")
+    return values
+
+
+PICK = External("index", _pick)
+EXPECT_REAL = External("real", _expect_real)
+EXPECT_SCALAR = External("scalar", _expect_scalar)
+EXPECT_VECTOR = External("vector", _expect_vector)
+
+#: What authors may call, element by element.
+ELEMENTWISE: dict[str, Operation] = {
+    **{name: Operation(getattr(np, name)) for name in ("exp", "expm1", "sinh", "cosh", "tanh", "conj")},
+    **{name: Operation(getattr(np, name)) for name in ("sin", "cos", "tan", "atan", "asinh")},
+    **{name: Operation(getattr(np, name), partial=True) for name in ("sqrt", "log", "log1p", "log10")},
+    **{name: Operation(getattr(np, name), partial=True) for name in ("asin", "acos", "acosh", "atanh")},
+    **{name: Operation(getattr(np, name), takes="real") for name in ("cbrt", "sign", "floor", "ceil")},
+    **{name: Operation(getattr(np, name), 2, takes="real") for name in ("atan2", "hypot")},
+    **{name: Operation(getattr(np, name), gives="real") for name in ("abs", "real", "imag")},
+    "erf": Operation(_special("erf")),
+    "erfc": Operation(_special("erfc")),
+    "gamma": Operation(_special("gamma"), partial=True),
+    "lgamma": Operation(_special("gammaln"), takes="real"),
+}
+
+SYNONYMS = {
+    "ln": "log",
+    **{f"arc{name}": f"a{name}" for name in ("sin", "cos", "tan", "tan2", "sinh", "cosh", "tanh")},
+}
+
+REDUCTIONS: dict[str, Operation] = {
+    "sum": Operation(_reduction(np.add)),
+    "prod": Operation(_reduction(np.multiply)),
+    "min": Operation(_reduction(np.minimum), takes="real"),
+    "max": Operation(_reduction(np.maximum), takes="real"),
+}
+
+OPERATIONS: dict[str, Operation] = {
+    **ELEMENTWISE,
+    **REDUCTIONS,
+    "+": Operation(np.add, 2),
+    "-": Operation(np.subtract, 2),
+    "*": Operation(np.multiply, 2),
+    "/": Operation(np.divide, 2, partial=True),
+    "**": Operation(np.power, 2, partial=True),
+    "//": Operation(np.floor_divide, 2, takes="real", partial=True),
+    "%": Operation(np.mod, 2, takes="real", partial=True),
+    "<": Operation(np.less, 2, "real", "bool"),
+    "<=": Operation(np.less_equal, 2, "real", "bool"),
+    ">": Operation(np.greater, 2, "real", "bool"),
+    ">=": Operation(np.greater_equal, 2, "real", "bool"),
+    "==": Operation(np.equal, 2, gives="bool"),
+    "!=": Operation(np.not_equal, 2, gives="bool"),
+    "and": Operation(np.logical_and, 2, "bool", "bool"),
+    "or": Operation(np.logical_or, 2, "bool", "bool"),
+    "not": Operation(np.logical_not, 1, "bool", "bool"),
+    "minimum": Operation(np.minimum, 2, takes="real"),
+    "maximum": Operation(np.maximum, 2, takes="real"),
+    "negative": Operation(np.negative),
+    "square": Operation(np.square),
+    "squared_modulus": Operation(_squared_modulus, gives="real"),
+    "isnan": Operation(np.isnan, gives="bool"),
+    "number": Operation(lambda flags: flags.astype(float), takes="bool", gives="real"),
+    "where": Operation(np.where, 3),
+    "stack": Operation(_stack),
+}
+
+
+def implementation(expr: Expr) -> Callable[..., Any]:
+    """The function that computes this node from the values of its arguments."""
+    if isinstance(expr.payload, External):
+        return expr.payload.function
+    if expr.op == "item":
+        position = expr.payload
+        return lambda vector: vector[position]
+    return OPERATIONS[expr.op].function

@@ -1,0 +1,154 @@
+"""From an expression as written to the typed tree: names are looked up, and calls checked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Sequence
+from functools import reduce
+from typing import Protocol
+
+import numpy as np
+
+from mcgraph.errors import SpecError, suggestion
+from mcgraph.expr import build, syntax
+from mcgraph.expr.functions import ELEMENTWISE, REDUCTIONS, SYNONYMS
+from mcgraph.expr.tree import FALSE, TRUE, ZERO, Expr, constant
+
+CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf}
+FUNCTION_NAMES = (*ELEMENTWISE, *SYNONYMS, *REDUCTIONS, "norm", "where")
+_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+
+class Names(Protocol):
+    """The author's names, which win over the built-in ones."""
+
+    @property
+    def functions(self) -> Collection[str]: ...
+
+    def value_of(self, name: str) -> Expr | None: ...
+
+    def call(self, function: str, written: Sequence[syntax.Syntax], arguments: Sequence[Expr]) -> Expr: ...
+
+    def unknown(self, name: str) -> SpecError: ...
+
+
+def resolve(written: syntax.Syntax, names: Names, strong_zero: bool = False) -> Expr:
+    """With `strong_zero`, a false condition times anything is zero, even where the rest is undefined."""
+    return _Resolver(names, strong_zero).visit(written)
+
+
+class _Resolver:
+    def __init__(self, names: Names, strong_zero: bool) -> None:
+        self.names = names
+        self.strong_zero = strong_zero
+
+    def visit(self, written: syntax.Syntax) -> Expr:
+        match written:
+            case syntax.Number(value):
+                return constant(value)
+            case syntax.Name(name):
+                if (found := self.names.value_of(name)) is not None:
+                    return found
+                if name in CONSTANTS:
+                    return constant(CONSTANTS[name])
+                raise self.names.unknown(name)
+            case syntax.Unary("+", operand):
+                return build.number(self.visit(operand))
+            case syntax.Unary(operator, operand):
+                return build.apply("not" if operator == "not" else "negative", self.visit(operand))
+            case syntax.Power(base, exponent):
+                return _power(self.visit(base), self.visit(exponent))
+            case syntax.Chain():
+                return self.chain(written)
+            case syntax.Conditional(condition, then, otherwise):
+                return self.conditional(condition, then, otherwise)
+            case syntax.Call(function, arguments):
+                return self.call(function, arguments)
+            case syntax.Index(vector, position):
+                return build.index(self.visit(vector), self.visit(position))
+            case syntax.Vector(items):
+                return build.vector([self.visit(item) for item in items])
+        raise AssertionError(written)
+
+    def conditional(self, condition: syntax.Syntax, then: syntax.Syntax, otherwise: syntax.Syntax) -> Expr:
+        test = build.truth(self.visit(condition))
+        if test is TRUE or test is FALSE:
+            # Params decide. The other side may be wrong for them, as in `v[2] if n > 2 else 0`.
+            return self.visit(then if test is TRUE else otherwise)
+        return build.where(test, self.visit(then), self.visit(otherwise))
+
+    def chain(self, written: syntax.Chain) -> Expr:
+        operators = [operator for operator, _ in written.rest]
+        operands = [self.visit(written.first), *(self.visit(operand) for _, operand in written.rest)]
+        if operators[0] in _COMPARISONS:
+            return build.all_of([build.apply(*link) for link in zip(operators, operands, operands[1:], strict=False)])
+        if operators[0] in ("and", "or"):
+            return reduce(_and if operators[0] == "and" else _or, operands)
+        result = operands[0]
+        for operator, operand in zip(operators, operands[1:], strict=True):
+            result = build.apply(operator, result, operand)
+        if self.strong_zero and set(operators) <= {"*", "/"}:
+            factors = [
+                operand for operator, operand in zip(["*", *operators], operands, strict=True) if operator == "*"
+            ]
+            return build.where(build.all_of([factor for factor in factors if factor.kind == "bool"]), result, ZERO)
+        return result
+
+    def call(self, function: str, written: tuple[syntax.Syntax, ...]) -> Expr:
+        if function in self.names.functions:
+            return self.names.call(function, written, [self.visit(argument) for argument in written])
+        if function not in FUNCTION_NAMES:
+            raise self.unknown_function(function)
+        name = SYNONYMS.get(function, function)
+        if name == "where":
+            _check_count(function, written, 3)
+            return self.conditional(*written)
+        arguments = [self.visit(argument) for argument in written]
+        if name in ("min", "max", "hypot") and len(arguments) > 1:
+            pairwise = {"min": "minimum", "max": "maximum"}.get(name, name)
+            return reduce(lambda first, second: build.apply(pairwise, first, second), arguments)
+        _check_count(function, written, ELEMENTWISE[name].arity if name in ELEMENTWISE else 1)
+        if name == "norm":
+            squares = build.apply("square", build.apply("abs", arguments[0]))
+            return build.apply("sqrt", build.reduction("sum", squares) if squares.dims != () else squares)
+        return build.reduction(name, *arguments) if name in REDUCTIONS else build.apply(name, *arguments)
+
+    def unknown_function(self, function: str) -> SpecError:
+        if function in CONSTANTS or self.names.value_of(function) is not None:
+            return SpecError(f"'{function}' is a value, not a function", f"To multiply, write {function}*(…).")
+        if function == "pow":
+            return SpecError("unknown function 'pow'", "Write x**y.")
+        nearest = suggestion(function, [*FUNCTION_NAMES, *self.names.functions], "functions")
+        supply = f'To supply your own, pass --functions FILE.py, or functions={{"{function}": f}} in Python.'
+        return SpecError(f"unknown function '{function}'", f"{nearest} {supply}")
+
+
+def _check_count(function: str, arguments: Sequence[syntax.Syntax], wanted: int) -> None:
+    if len(arguments) != wanted:
+        raise SpecError(
+            f"{function}() takes {wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}",
+            "A vector is written in brackets, as in sum([a, b]); a decimal number with a point, as in 0.5.",
+        )
+
+
+def _power(base: Expr, exponent: Expr) -> Expr:
+    result = build.apply("**", base, exponent)
+    if result.is_constant:
+        ordinary = np.isfinite(base.payload) & np.isfinite(exponent.payload) & (base.payload != 0)
+        if np.any(ordinary & np.isinf(result.payload)):
+            raise SpecError("a power of constants overflows: it exceeds 1.8e308", "Rescale it, or work with its log.")
+    return result
+
+
+def _logical(on_flags: Callable[[Expr, Expr], Expr], keeps_false: bool) -> Callable[[Expr, Expr], Expr]:
+    def combine(first: Expr, second: Expr) -> Expr:
+        if first.kind == second.kind == "bool":
+            return on_flags(first, second)
+        # As in Python, the result is one of the operands.
+        return build.where(first, second, first) if keeps_false else build.where(first, first, second)
+
+    return combine
+
+
+_and = _logical(build.both, keeps_false=True)
+_or = _logical(build.either, keeps_false=False)

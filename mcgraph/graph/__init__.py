@@ -1,0 +1,1 @@
+"""The analysed graph: scopes, dependencies, return points, densities and crude integrals."""

@@ -1,0 +1,187 @@
+"""Derives every weight from the densities: the algebra that hand-written generators get wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from mcgraph.errors import SpecError
+from mcgraph.expr import build
+from mcgraph.expr.tree import ONE, ZERO, Expr, constant, mask_of, variable
+from mcgraph.graph.groups import Group
+from mcgraph.graph.ledger import Entry, Ledger, product
+from mcgraph.graph.mixture import book_branch
+from mcgraph.graph.nodes import Block, Branch, Cut, Loop, Map, Metropolis, Node, Reject, Steps, Target, Weight
+from mcgraph.graph.terms import UNIT, Scale, Term
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What training found, by node path, and which rejects act. One that does not passes its weight on."""
+
+    bounds: Mapping[str, float] = field(default_factory=dict)
+    shares: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    acts: Callable[[Reject], bool] = lambda reject: True
+
+
+class Accounts:
+    """An entry for each node, and the ledger of the spec's own list."""
+
+    def __init__(self, root: Steps, groups: Sequence[Group], read_mask: int, controls: Sequence[Expr], tuning: Tuning):
+        self.entries: dict[Node, Entry] = {}
+        self._tuning = tuning
+        self._read_mask = read_mask
+        self._group_starts = {group.first for group in groups if group.is_adaptive}
+        self.ledger = Ledger(root, wants_lead=False)
+        #: The last step that draws, and each control's g / (the density of the trials) there.
+        self.control_point = next((node for node in reversed(root.nodes) if _draws(node)), None)
+        self.controls: list[Term] = []
+        for node in root.nodes:
+            self._book(node, self.ledger)
+            if node is self.control_point:
+                self.controls = [self._control(control) for control in controls]
+
+    def _list(self, steps: Steps, wants_lead: bool) -> Ledger:
+        ledger = Ledger(steps, wants_lead)
+        for node in steps.nodes:
+            self._book(node, ledger)
+        return ledger
+
+    def _book(self, node: Node, ledger: Ledger) -> None:
+        entry = self.entries[node] = Entry(ledger.weight)
+        match node:
+            case Map():
+                self._map(node, ledger, entry)
+            case Weight() | Cut():
+                _factor(node, ledger, entry)
+            case Target():
+                self._target(node, ledger, entry)
+            case Reject() if not node.idle and self._tuning.acts(node):
+                self._reject(node, ledger, entry)
+            case Branch():
+                inner = [self._list(steps, wants_lead=True) for steps in node.lists]
+                book_branch(node, ledger, inner, entry, self._tuning.shares.get(node.path))
+            case Block():
+                own = self._list(node.steps, ledger.wants_lead or node.normalize)
+                (_normalised_block if node.normalize else _block)(node, ledger, own, entry)
+            case Loop():
+                self._loop(node, ledger, entry)
+            case Metropolis():
+                ledger.obstacle = f"{node.path} is a Markov chain, whose normalisation is unknown"
+        entry.after, entry.crude = ledger.weight, ledger.crude
+
+    def _map(self, node: Map, ledger: Ledger, entry: Entry) -> None:
+        integral = Term() if node.normalize else node.integral
+        booked = ledger.book_integral(integral)
+        ledger.book_exact(integral)
+        ledger.book_density(integral * node.pdf)
+        ledger.followed *= Term(booked) * node.pdf
+        ledger.require(node.support)
+        ledger.draws |= dict.fromkeys(node.variables, node.measure)
+        if node in self._group_starts:
+            entry.column = variable(f"{node.path}:jacobian", 0)
+            ledger.rest, ledger.carry = product(ledger.rest, entry.column), product(ledger.carry, entry.column)
+
+    def _target(self, node: Target, ledger: Ledger, entry: Entry) -> None:
+        value = node.formula.expr
+        try:
+            ledger.check_replaceable(value, "the target")
+        except SpecError as error:
+            raise SpecError(error.cause, error.remedy, node.place) from error
+        target, magnitude = Term.of(value), abs(Term.of(value))
+        entry.alive = build.truth(value)
+        if ledger.may_cancel:
+            entry.alive = build.both(build.truth(ledger.density.expr if ledger.density.scale else ZERO), entry.alive)
+        # Shapes whose constants are beyond the range of floats would give weights beyond it too.
+        shift = UNIT if ledger.followed.scale.is_moderate else ledger.followed.scale
+        ledger.crude /= shift
+        ledger.followed /= Term(shift)
+        if mask_of(ledger.telling) & self._read_mask:
+            # Something reads which channel it was. Keep the channels' proportions, whatever the selection.
+            ledger.rest = (Term.of(ledger.rest) * target * Term(shift) / ledger.density).value
+            magnitude = magnitude * ledger.magnitude / abs(ledger.density)
+        else:
+            ledger.rest = (Term.of(ledger.carry) * target / ledger.followed / Term.of(ledger.lead)).value
+        ledger.density, ledger.magnitude, ledger.exact = target, magnitude, None
+        ledger.may_cancel, ledger.guarded = False, True
+        ledger.require(entry.alive)
+
+    def _reject(self, node: Reject, ledger: Ledger, entry: Entry) -> None:
+        entry.provisional = node.bound is None and node.path not in self._tuning.bounds
+        entry.bound = node.bound or constant(self._tuning.bounds.get(node.path, 1.0))
+        entry.column = ledger.rest = variable(f"{node.path}:accepted", 0)
+        ledger.lead, ledger.carry = ONE, build.apply("abs", entry.column)
+        ledger.followed = ledger.magnitude
+        if entry.bound.is_constant:
+            ledger.crude *= Scale.of(entry.bound.payload)
+        else:
+            # A bound that varies by event cannot be booked once, so it stays in the weight.
+            ledger.book_integral(Term.of(entry.bound))
+            ledger.followed /= Term.of(entry.bound)
+
+    def _loop(self, node: Loop, ledger: Ledger, entry: Entry) -> None:
+        body = self._list(node.steps, wants_lead=False)
+        entry.inner_weights = (body.weight,)
+        if body.weight is not ONE:
+            entry.column = variable(f"{node.path}:weight", 0)
+            ledger.rest = product(ledger.rest, entry.column)
+        ledger.book_exact(Term() if body.exact == Term() else None)
+        ledger.guarded |= body.guarded
+        ledger.obstacle = ledger.obstacle or f"{node.path} is a loop, whose density is unknown"
+
+    def _control(self, density: Expr) -> Term:
+        ledger = self.ledger
+        ledger.check_replaceable(density, "a control")
+        return Term(ledger.crude) * Term.of(ledger.carry) * Term.of(density) / ledger.followed
+
+
+def _draws(node: Node) -> bool:
+    return any(isinstance(inner, Map | Branch | Loop | Metropolis) for inner in node.walk())
+
+
+def _factor(node: Weight | Cut, ledger: Ledger, entry: Entry) -> None:
+    value = node.formula.expr
+    entry.alive = build.truth(value)
+    ledger.require(entry.alive)
+    ledger.book_exact(Term.of(value))
+    ledger.guarded = True
+    if isinstance(node, Weight):
+        ledger.rest = product(ledger.rest, value)
+        ledger.book_density(Term.of(value), abs(Term.of(value)))
+
+
+def _block(node: Block, ledger: Ledger, own: Ledger, entry: Entry) -> None:
+    entry.inner_weights, entry.multipliers = (own.weight,), (ledger.weight,)
+    ledger.crude *= own.crude
+    if own.lead is not ONE:
+        ledger.book_integral(Term(UNIT, own.lead))
+    ledger.book_exact(own.exact)
+    _join(ledger, own, own.rest, own.carry, Term(), own.followed)
+
+
+def _normalised_block(node: Block, ledger: Ledger, own: Ledger, entry: Entry) -> None:
+    entry.inner_weights = (own.weight,)
+    if own.exact is None and not node.retried:
+        raise SpecError(
+            "this block must be normalised, and its integral has no closed form",
+            "End it in `reject`, with a bound that does not depend on what the block draws.",
+            node.place,
+        )
+    integral = own.exact or Term()
+    if own.exact is None:
+        own.obstacle = own.obstacle or f"{node.path} is normalised by rejection, so its density is unknown"
+    if node.retried:
+        _join(ledger, own, ONE, ONE, integral, own.magnitude / abs(integral))
+        return
+    entry.alive = build.truth(integral.expr if integral.scale else ZERO)
+    ledger.require(entry.alive)
+    weight = own.carry if own.rest is own.carry else (Term(own.crude) * Term.of(own.weight) / integral).value
+    _join(ledger, own, weight, own.carry, integral, own.followed / Term(own.crude))
+
+
+def _join(ledger: Ledger, own: Ledger, weight: Expr, carry: Expr, divisor: Term, followed: Term) -> None:
+    ledger.rest, ledger.carry = product(ledger.rest, weight), product(ledger.carry, carry)
+    ledger.book_density(own.density / divisor, own.magnitude / abs(divisor))
+    ledger.followed *= followed
+    ledger.support += own.support
+    ledger.inherit(own)

@@ -1,0 +1,1 @@
+"""The Sampler: training, seeded chunks, workers, checkpoints and event files."""
