@@ -21,7 +21,7 @@ from mcgraph.spec.decoding import with_plain_spaces
 from mcgraph.spec.source import Keys
 from mcgraph.spec.yaml_mistakes import explain_syntax, flow_mistake
 
-# libyaml, which PyYAML's wheels hold, is fast enough to refuse the largest file within the second.
+# libyaml, which PyYAML's wheels hold, is fast enough to refuse the largest file in about a second.
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")
 _TAB_BEFORE_NOTHING = re.compile(r"^[ \t]+(?=#|$)", re.MULTILINE)
@@ -98,20 +98,23 @@ class _Reader:
     def sequence(self, start: Any, depth: int) -> tuple[list[_Node], list[_Node]]:
         items, events = [], []
         while not isinstance(event := next(self.events), yaml.SequenceEndEvent):
-            events.append(event)
+            if start.flow_style:
+                events.append(event)
             items.append(self.node(event, depth))
         self.check_commas(start, events)
         return items, items
 
     def mapping(self, start: Any, depth: int) -> tuple[dict[str, tuple[int, _Node]], list[_Node]]:
-        pairs, events = [], []
+        pairs: list[tuple[Any, _Node]] = []
+        events = []
         while not isinstance(key := next(self.events), yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 remedy = "A key is a word. Use a param by its bare name, without {{ }}."
                 raise self.error(key, "a list, a mapping or an alias stands as a key", remedy)
             self.node(key, depth)
             value = next(self.events)
-            events += [key, value]
+            if start.flow_style:
+                events += [key, value]
             pairs.append((key, self.node(value, depth)))
         self.check_commas(start, events)
         entries: dict[str, tuple[int, _Node]] = {}
@@ -203,9 +206,12 @@ def _expand(node: _Node, keys: Keys, lines: dict[Keys, int]) -> Any:
             mapping[name] = _expand(child, path, lines)
         return mapping
     if isinstance(node.content, list):
-        items = []
+        items, own_line = [], lines[keys]
         for index, child in enumerate(node.content):
-            lines[path := (*keys, index)] = child.line
+            path = (*keys, index)
+            # `Origin.place` falls back on the list's line, which spares a path for each number of a long list.
+            if child.line != own_line or not isinstance(child.content, str):
+                lines[path] = child.line
             items.append(_expand(child, path, lines))
         return items
     return node.content

@@ -100,7 +100,7 @@ def to_scalar(value: Any) -> bool | int | float | str:
         if not text:
             raise FormError("the expression is empty", "Write a number or a formula.")
         return TRUTHS.get(text, value)
-    if isinstance(value, numbers.Rational) and abs(value) > sys.float_info.max:
+    if isinstance(value, numbers.Rational) and abs(int(value.numerator) // int(value.denominator)) > sys.float_info.max:
         raise FormError("the number overflows", "Numbers end near 1.8e308. Rescale, or write inf.")
     if isinstance(value, int):
         return value
@@ -184,7 +184,7 @@ def to_named(value: Any, convert: Callable[[Any], _T]) -> dict[str, _T]:
         raise wrong(value, "names with values", "Write `name: value` for each, with a space after the colon, no dash.")
     converted: dict[str, _T] = {}
     for key, item in (value or {}).items():
-        name = to_text(key)
+        name = "null" if key is None else to_text(key)
         if name in converted:
             raise FormError(f"duplicate key {describe(name)}", "Rename or remove one of them.", name)
         try:

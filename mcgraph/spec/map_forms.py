@@ -43,8 +43,8 @@ def shape_keys(shape: str) -> list[str]:
 
 
 def compulsory_parameters(shape: str) -> list[str]:
-    # A table may take all of its parameters from a file.
-    if shape.startswith("scipy.") or shape == "table":
+    """The keys that a map of this shape must have, unless it reads them from a file."""
+    if shape.startswith("scipy."):
         return []
     kind = shapes.lookup(shape)
     return [name for name, default in kind.parameters.items() if default is None and name not in kind.optional]
@@ -56,7 +56,7 @@ def check_map_keys(given: Collection[str], shape: str | None) -> None:
         with under("shape"):
             shapes.lookup(shape)
         form, known = f"a map of shape {shape}", [*SHAPE_KEYS, *shape_keys(shape)]
-        needed = ["var", *compulsory_parameters(shape)]
+        needed = ["var", *([] if "file" in given else compulsory_parameters(shape))]
     elif "uniforms" in given or "to" in given:
         form, known, needed = "a map with `uniforms` and `to`", list(OWN_KEYS), ["uniforms", "to", "density"]
     elif "density" in given:

@@ -39,7 +39,6 @@ def loads(text: str | bytes) -> Spec:
 
 def from_data(data: Mapping[str, Any]) -> Spec:
     """Reads a spec from dicts and lists, such as those of `Spec.to_data`."""
-    _check_size(data)
     return _validate(data, Origin())
 
 
@@ -67,17 +66,3 @@ def _validate(data: Any, origin: Origin) -> Spec:
     if spec is not data:
         spec._origin = origin
     return spec
-
-
-def _check_size(data: Any) -> None:
-    """Holds data to the limits of YAML: it too can share its parts, or hold itself."""
-    pending, containers = [(data, 1)], 0
-    while pending:
-        value, depth = pending.pop()
-        if isinstance(value, Mapping | list | tuple):
-            containers += 1
-            if depth > limits.YAML_DEPTH or containers > limits.YAML_VALUES:
-                limit = f"{limits.YAML_DEPTH} levels or {limits.YAML_VALUES:,} lists and mappings"
-                raise SpecError(f"the spec is past the limit of {limit}", "Make sure that no part holds itself.")
-            items = value.values() if isinstance(value, Mapping) else value
-            pending += [(item, depth + 1) for item in items if not isinstance(item, str | int | float)]

@@ -38,7 +38,9 @@ def read_table(path: str | os.PathLike[str]) -> dict[str, list[float]]:
     try:
         return _read(text)
     except SpecError as error:
-        raise SpecError(error.cause, error.remedy, Place(str(path), error.place and error.place.line)) from None
+        raise SpecError(
+            error.cause, error.remedy, Place(str(path), error.place.line if error.place else None)
+        ) from None
 
 
 def _read(text: str) -> dict[str, list[float]]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import yaml
 
+from mcgraph import limits
 from mcgraph.expr.mistakes import decimal_comma, reads_as_decimal
 from mcgraph.expr.tokens import shorten
 
@@ -21,6 +22,8 @@ def explain_syntax(error: yaml.YAMLError, rows: list[str]) -> tuple[int | None, 
     start = min(error.context_mark.line, at) if error.context_mark else at
     row = rows[at]
     found = row[error.problem_mark.column :][:1] if at == error.problem_mark.line else ""
+    if "nesting depth" in problem:
+        return at + 1, f"lists and mappings nest deeper than the limit of {limits.YAML_DEPTH}", "Flatten the spec."
     if "\t" in row[: len(row) - len(row.lstrip(" \t-"))] and "flow" not in context:
         return at + 1, "a tab indents this line, and YAML allows only spaces there", "Replace the tabs with spaces."
     if "quoted scalar" in context and "escape" in problem:
@@ -51,7 +54,8 @@ def flow_mistake(events: list[Any], is_mapping: bool, rows: list[str]) -> tuple[
     for event in events:
         if _is_plain(event) and event.value.count("(") > event.value.count(")") and _next(event, rows) == ",":
             cause = f"YAML ends the value '{shorten(event.value)}' at the comma after it"
-            return event, cause, 'Inside braces or brackets, put quotes around an expression with commas: "max(a, b)".'
+            remedy = 'Inside braces or brackets, put quotes around an expression with commas: "max(a, b)".'
+            return event, cause, remedy + (" Write a range as [low, high]." if event.value[0] == "(" else "")
     return _key_without_colon(events, rows) if is_mapping else _decimal_comma_in_list(events)
 
 
@@ -100,4 +104,5 @@ def _gap(before: Any, after: Any) -> int | None:
 def _next(event: Any, rows: list[str]) -> str:
     """The first character after a value, on its line."""
     end = event.end_mark
-    return rows[end.line][end.column : end.column + 80].lstrip()[:1]
+    row: str = rows[end.line]
+    return row[end.column : end.column + 80].lstrip()[:1]
