@@ -12,7 +12,8 @@ from mcgraph.errors import SpecError
 from mcgraph.sampling.base import Integrand, Points, Sweeping, open_uniform
 from mcgraph.sampling.vegas_grid import Grid
 from mcgraph.sampling.vegas_strata import Strata
-from mcgraph.sampling.vegas_training import adapted, run_trials
+from mcgraph.sampling.vegas_training import adapted
+from mcgraph.sampling.vegas_trials import Trials
 
 DEFAULT_ITERATIONS = 10
 DEFAULT_TRIALS = 100_000
@@ -55,11 +56,13 @@ class Vegas(Sweeping):
         if not dimensions:
             return cls(grid, Strata.even(dimensions))
         surveys = int(SURVEY_SHARE * iterations)
-        for _ in range(iterations - surveys):
-            grid = adapted(grid, run_trials(grid, integrand, rng, trials))
+        first = Trials.run(grid, integrand, rng, trials)
+        grid = adapted(first, first)
+        for _ in range(iterations - surveys - 1):
+            grid = adapted(Trials.run(grid, integrand, rng, trials), first)
         if not surveys:
             return cls(grid, Strata.even(dimensions))
-        rounds = (run_trials(grid, integrand, rng, trials) for _ in range(surveys))
+        rounds = (Trials.run(grid, integrand, rng, trials) for _ in range(surveys))
         return cls(grid, Strata.surveyed(rounds, surveys * trials, grid.bins))
 
     def grid_edges(self) -> Floats:

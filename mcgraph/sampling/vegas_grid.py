@@ -78,6 +78,8 @@ def _refined_axis(edges: Floats, factors: Floats) -> Floats:
     density = factors / widths
     # The width wanted at each old edge. It is taken as linear in between, so the new density has no steps.
     wanted = 2 / (np.append(density[0], density) + np.append(density, density[-1]))
+    # Bins that shrink towards an end suggest a singularity, most of which lies where no trial has been.
+    wanted[[0, -1]] *= np.minimum(density[[1, -2]] / density[[0, -1]], 1) ** 4
     rise = GRADING * edges
     from_left = np.minimum.accumulate(wanted - rise) + rise
     from_right = np.minimum.accumulate((wanted + rise)[::-1])[::-1] - rise

@@ -14,7 +14,7 @@ from itertools import chain
 import numpy as np
 
 from mcgraph.arrays import Floats, Indices
-from mcgraph.sampling.vegas_training import FLAT, Trials
+from mcgraph.sampling.vegas_trials import FLAT, Trials
 
 TABLE_LEVELS = 12
 LEVELS = 2 * TABLE_LEVELS

@@ -7,51 +7,20 @@ the noise, and takes the length of step that its own sample says is best.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
-from numpy.typing import NDArray
 
 from mcgraph.arrays import Floats
-from mcgraph.sampling.base import Integrand
 from mcgraph.sampling.vegas_grid import Grid
+from mcgraph.sampling.vegas_outliers import covering_outliers
+from mcgraph.sampling.vegas_trials import FLAT, Trials
 
-BATCH = 16_384
-BATCH_NUMBERS = 2**21
-FLAT = 1e-12  # weights that differ by less differ by rounding
 SMALLEST_FACTOR = 0.1  # by which one iteration may multiply a bin's probability
 STEPS = (1.0, 0.7, 0.5, 0.35, 0.25, 0.12, 0.06, 0.03)
 
 
-@dataclass(frozen=True)
-class Trials:
-    """Independent points from a grid: the bin of each on every axis, and its weight."""
-
-    bins: NDArray[np.uint16]
-    #: In units of exp(log_scale), so that the largest is ±1 and their powers cannot overflow.
-    weights: Floats
-    log_scale: float
-
-
-def run_trials(grid: Grid, integrand: Integrand, rng: np.random.Generator, count: int) -> Trials:
-    bins = np.empty((grid.dimensions, count), np.uint16)
-    values, jacobians = np.empty(count), np.empty(count)
-    batch = min(BATCH, max(1, BATCH_NUMBERS // grid.dimensions))
-    for start in range(0, count, batch):
-        part = slice(start, min(start + batch, count))
-        points = grid.positions(rng, part.stop - start)
-        bins[:, part] = points
-        jacobians[part] = grid.map(points)
-        values[part] = integrand(points)
-    largest_value = _largest(values)
-    weights = values / largest_value * jacobians
-    largest_weight = _largest(weights)
-    return Trials(bins, weights / largest_weight, float(np.log(largest_value) + np.log(largest_weight)))
-
-
-def adapted(grid: Grid, trials: Trials) -> Grid:
-    """The grid after one iteration."""
-    sizes = np.abs(trials.weights)
+def adapted(trials: Trials, first: Trials) -> Grid:
+    """The grid that follows the one of these trials. The `first` trials came from the uniform grid."""
+    grid, sizes = trials.grid, np.abs(trials.weights)
     if np.ptp(sizes) <= FLAT:
         return grid
     squares = _tempered_squares(sizes)
@@ -64,11 +33,8 @@ def adapted(grid: Grid, trials: Trials) -> Grid:
             sums[moment, axis] = np.bincount(index, values, grid.bins)
     means = _denoised_means(sums, float(squares.var()))
     log_factors = 0.5 * np.log(means)
-    return grid.refined(np.exp(_best_step(log_factors, trials, squares) * log_factors))
-
-
-def _largest(values: Floats) -> float:
-    return float(np.abs(values).max()) or 1e-300
+    factors = np.exp(_best_step(log_factors, trials, squares) * log_factors)
+    return grid.refined(covering_outliers(factors / factors.mean(axis=1, keepdims=True), trials, first))
 
 
 def _tempered_squares(sizes: Floats) -> Floats:
@@ -130,9 +96,7 @@ def _best_step(log_factors: Floats, trials: Trials, squares: Floats) -> float:
 
     Where variables are correlated, every axis corrects the same fault, and the full step overshoots.
     """
-    log_change = np.zeros(squares.size)
-    for factors, row in zip(log_factors, trials.bins, strict=True):
-        log_change += factors.take(row)
+    log_change = trials.sum_over_axes(log_factors)
     lowest = log_change.min()
     best, least = STEPS[0], np.inf
     for step in STEPS:
