@@ -51,7 +51,7 @@ class Chains:
     def most_steps(self) -> int:
         """Kept steps in a full chunk."""
         # Past this length burn-in costs little, and more chains make better errors than longer ones.
-        long_enough = max(1024, 8 * self.burn_in // self.thin)
+        long_enough = max(1024, int(8 * max(self.burn_in, BURN_IN_TIMES * self.pilot.time) / self.thin))
         return max(1, min(_chunk_events(self.settings) // self.walkers, long_enough))
 
     @classmethod

@@ -137,7 +137,7 @@ class Walkers:
 
     def _threshold(self) -> Floats:
         """The gain in log density that each walker demands."""
-        u = self._rng.random(self.x.shape[1])
+        u = self._rng.random(self.log_density.size)
         u += 2.0**-200  # lifts only zero
         if self._settings.rule == "heat_bath":
             u /= 1 - u

@@ -14,6 +14,7 @@ from mcgraph.stats.chains import Pilot, ratio, scores
 ROUNDS_BETWEEN_FITS = 4  # a round makes each move once
 MOST_CORRELATED_COORDINATES = 128
 LONGEST_STRETCH = 2.5
+LEAST_JOINT_ACCEPTANCE = 0.05
 SIGMAS = 4.0
 #: The acceptance that sizes aim at. Barker's is doubled for the comparison, since it tends to 1/2 for small steps.
 AIM = {"metropolis": 0.4, "heat_bath": 0.54}
@@ -27,25 +28,38 @@ class Tuner:
         self._rng = rng
         self._dimensions = dimensions = len(settings.names)
         self._count = 1024 if dimensions <= 8 else 512 if dimensions <= 32 else 256
-        self._budget = max(60_000 * 30 // (30 + dimensions), 300 * dimensions, 4 * (settings.burn_in or 0))
         self._free = np.isnan(settings.step)
         self.walkers = Walkers(settings, log_target, rng, np.repeat(settings.start[:, None], self._count, axis=1))
         guess = np.where(settings.start == 0, 1.0, np.maximum(np.abs(settings.start) / 2, 1e-9))
         sizes = np.where(self._free, np.minimum(guess, settings.high / 2 - settings.low / 2), settings.step)
         # By role and coordinate, so that a move keeps its size when it is fitted again.
         self._moves = {("axis", row): Move(Kind.SLIDE, row, np.ones(1), float(size)) for row, size in enumerate(sizes)}
-        if dimensions > 1 and not self._free.any():
-            self._moves["given", 0] = Move(Kind.JUMP, 0, sizes, min(1.0, math.sqrt(3 / dimensions)))
+        if not self._free.any():
+            self._moves["given", 0] = Move(Kind.JUMP, 0, sizes, 1.0)
+        self._given_acceptance = 0.0
 
     @property
     def moves(self) -> tuple[Move, ...]:
+        """The author's steps move all coordinates at once, and also one at a time if that is seldom accepted."""
+        if self._given_acceptance >= LEAST_JOINT_ACCEPTANCE:
+            return (self._moves["given", 0],)
         return tuple(self._moves.values())
+
+    @property
+    def _round(self) -> int:
+        """Steps between two looks at a trial."""
+        return max(len(self.moves), self._dimensions + 1)
+
+    @property
+    def _budget(self) -> int:
+        """Steps after which tuning gives up. The author's burn-in shows how slow they expect the chains to be."""
+        return max(1_800_000 // (30 + self._dimensions), 300 * self._round, 4 * (self._settings.burn_in or 0))
 
     def run(self) -> Pilot:
         rounds = 128 if self._dimensions <= 8 else 48
         while True:
             self._adapt()
-            left = (self._budget - self.walkers.steps) // len(self._moves)
+            left = (self._budget - self.walkers.steps) // self._round
             last = left < 2 * rounds
             pilot = self._trial(max(left, 48) if last else rounds)
             if last or pilot.restless < 0:
@@ -79,6 +93,8 @@ class Tuner:
         rule, largest = self._settings.rule, 0.0
         for (role, row), move in self._moves.items():
             acceptance = self.walkers.step(move) / self._count * (2 if rule == "heat_bath" else 1)
+            if role == "given":
+                self._given_acceptance = acceptance
             if role == "given" or (role == "axis" and not self._free[row]):
                 continue
             # On a Gaussian, tan(π/2 · acceptance) is about inversely proportional to the size.
@@ -107,11 +123,12 @@ class Tuner:
         self._place("leap", 0, Kind.LEAP, axes, 0.5 / math.sqrt(dimensions))
         q01, q10, q90, q99 = np.quantile(cloud, [0.01, 0.1, 0.9, 0.99], axis=1)
         for row in map(int, np.flatnonzero(self._free)):
-            if dimensions > 1 and (q99[row] - q01[row] > 8 * scale[row] or ("tail", row) in self._moves):
-                self._place("tail", row, Kind.STRETCH, centre[row : row + 1], 1.0)
+            if dimensions > 1:  # otherwise the radial stretch is the same move
+                # A Gaussian spans 4.7 widths, and a Cauchy distribution 43.
+                self._offer_stretch("tail", row, centre, q99[row] - q01[row], 8 * scale[row])
             for role, bound, near in (("low", settings.low, q10), ("high", settings.high, q90)):
-                if abs(near[row] - bound[row]) < 0.1 * abs(centre[row] - bound[row]):
-                    self._place(role, row, Kind.STRETCH, bound[row : row + 1], 1.0)
+                # The median is 5 times as far from the bound as the decile on a flat target, and more at a pole.
+                self._offer_stretch(role, row, bound, abs(centre[row] - bound[row]), 10 * abs(near[row] - bound[row]))
         if not self._free.all():
             return
         self._place("radius", 0, Kind.STRETCH, centre, 1 / math.sqrt(dimensions))
@@ -125,6 +142,13 @@ class Tuner:
             else:
                 self._moves = {key: move for key, move in self._moves.items() if key[0] != "ridge"}
 
+    def _offer_stretch(self, role: str, row: int, about: Floats, extent: float, threshold: float) -> None:
+        """A stretch comes in when `extent` passes the threshold, and stays until it is well below."""
+        if extent > threshold * (0.7 if (role, row) in self._moves else 1):
+            self._place(role, row, Kind.STRETCH, about[row : row + 1], 1.0)
+        else:
+            self._moves.pop((role, row), None)
+
     def _place(self, role: str, row: int, kind: Kind, vector: Floats, first_size: float) -> None:
         known = self._moves.get((role, row))
         self._moves[role, row] = Move(kind, row, vector.copy(), known.size if known else first_size)
@@ -136,7 +160,7 @@ class Tuner:
         halves = np.zeros((2, 2, self._dimensions, count))
         squares = np.zeros((2, self._dimensions))
         for index in range(2 * half):
-            self.walkers.advance(moves, len(moves))
+            self.walkers.advance(moves, self._round)
             self.walkers.require_finite()
             score = scores(self.walkers.x, centre[:, None], scale[:, None])
             halves[index // half] += score
@@ -156,7 +180,7 @@ class Tuner:
             mean=mean,
             variance=variance,
             variance_of_mean=scatter / count,
-            time=max(1.0, float(share.max()) * 2 * half) * len(moves),
+            time=max(1.0, float(share.max()) * 2 * half) * self._round,
             restless=int(excess.max(axis=0).argmax()) if excess.max() > 1 else -1,
             proposals=self.walkers.steps,
         )

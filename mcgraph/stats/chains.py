@@ -124,7 +124,8 @@ class ChainTally:
             total = early + late
             squares = np.einsum("isw,isw->iw", score, score)
             drift = score[:, 0] - late / (steps - half)
-            terms = dict(total=total, squares=squares, squared_totals=total**2, drift=drift, squared_drift=drift**2)
+            terms = {"total": total, "squares": squares, "squared_totals": total**2}
+            terms.update(drift=drift, squared_drift=drift**2)
             if split:
                 terms["within"] = squares - early**2 / half - late**2 / (steps - half)
             if origin is not None:
@@ -178,11 +179,11 @@ class ChainTally:
     def _scatter(self) -> Floats:
         """The variance of `total`, from the differences between chains."""
         mean = self.total / self.events
-        scatter = self.squared_totals - 2 * mean * self.totals_by_length + mean**2 * self.squared_lengths
+        scatter: Floats = self.squared_totals - 2 * mean * self.totals_by_length + mean**2 * self.squared_lengths
         return np.maximum(scatter, 0) * self.chains / (self.chains - 1)
 
     def _autocorrelation_time(self) -> float:
-        if not self.accepted:
+        if not (self.accepted and self._variance()[0].all()):
             return math.nan
         if self.chains < 3 * LEAST_CHAINS:  # their scatter says less than the pilot does
             return self.expected_inflation / self.events
