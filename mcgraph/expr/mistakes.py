@@ -93,7 +93,7 @@ def decimal_comma(before: str, after: str) -> tuple[str, str]:
 
 
 def _stray(before: Token, token: Token, after: Token, opener: str) -> tuple[str, str]:
-    sign = shorten(token.text)
+    sign = token.text
     if sign == "." and after.kind == "name":
         attribute = shorten(after.text)
         if before.text in _MODULES:
@@ -105,7 +105,7 @@ def _stray(before: Token, token: Token, after: Token, opener: str) -> tuple[str,
             "An expression is arithmetic, not Python. Use functions, as in real(z), sum(v) or v[0].",
         )
     if sign.startswith(".."):
-        return f"'{sign}' is not an operator", "Write a range as [low, high], and a list in full."
+        return "'..' is not an operator", "Write a range as [low, high], and a list in full."
     if sign in "'\"`‘’“”„′":
         return f"a quotation mark ({sign}) is not allowed", "Expressions hold no strings or primes: remove the mark."
     if sign == "=" and opener == "call":

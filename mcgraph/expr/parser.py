@@ -132,8 +132,10 @@ class _Parser:
         else:
             digits, shown = text.replace("_", "").lower(), shorten(text)
             size = float(digits.removesuffix("j"))
-            if re.fullmatch("0+[1-9][0-9]*", digits):
-                remedy = f"Write {shorten(digits.lstrip('0'))}: some programs read a leading zero as octal."
+            if re.fullmatch("0[0-9]+", digits):
+                remedy = (
+                    f"Write {shorten(digits.lstrip('0')) or 0}, and no commas between thousands. Octal is not read."
+                )
                 raise self.error(f"'{shown}' has a leading zero", remedy)
             if math.isinf(size):
                 raise self.error(f"'{shown}' overflows", "Numbers end near 1.8e308. Rescale, or write inf.")

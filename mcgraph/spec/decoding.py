@@ -19,6 +19,8 @@ _MARKS = (
 _ODD_SPACES = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _LINE_ENDS = re.compile("\r\n|[\r\x85\u2028\u2029]")
 _NOT_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+# Signs that a file is not in Windows-1252: UTF-8's common sequences, or a word of nothing but accented letters.
+_OTHER_ENCODING = re.compile(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\x8b][\x80-\xbf]|(?:[\xa1-\xff][\xc0-\xff]){2}")
 _SAVE = "Save it as plain text in UTF-8."
 
 
@@ -74,7 +76,7 @@ def _unmarked_encoding(content: bytes) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        return "windows-1252"
+        return "utf-8" if _OTHER_ENCODING.search(content) else "windows-1252"
     return "utf-8"
 
 

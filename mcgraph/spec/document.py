@@ -168,7 +168,7 @@ def read_document(text: str, file: str | None) -> tuple[Any, dict[Keys, int]]:
     if root is None:
         raise SpecError("the spec is empty", "Write `steps:`, and a list of steps below it.", Place(file, 1))
     lines: dict[Keys, int] = {(): root.line}
-    return _expand(root, (), lines), lines
+    return _expand(root, (), root.line, lines), lines
 
 
 def _tidy(text: str) -> str:
@@ -198,20 +198,20 @@ def _joined(escape: str) -> str:
     return f"\\U{ord(character):08x}" if len(character) == 1 else escape
 
 
-def _expand(node: _Node, keys: Keys, lines: dict[Keys, int]) -> Any:
+def _expand(node: _Node, keys: Keys, own_line: int, lines: dict[Keys, int]) -> Any:
     if isinstance(node.content, dict):
         mapping = {}
         for name, (line, child) in node.content.items():
             lines[path := (*keys, name)] = line
-            mapping[name] = _expand(child, path, lines)
+            mapping[name] = _expand(child, path, line, lines)
         return mapping
     if isinstance(node.content, list):
-        items, own_line = [], lines[keys]
+        items = []
         for index, child in enumerate(node.content):
             path = (*keys, index)
-            # `Origin.place` falls back on the list's line, which spares a path for each number of a long list.
-            if child.line != own_line or not isinstance(child.content, str):
+            # `Origin.place` falls back on the list's line, which spares a path for each item of a long list.
+            if child.line != own_line:
                 lines[path] = child.line
-            items.append(_expand(child, path, lines))
+            items.append(_expand(child, path, child.line, lines))
         return items
     return node.content

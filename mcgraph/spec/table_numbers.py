@@ -49,6 +49,8 @@ def read_numbers(cells: list[Cell], delimiter: str) -> list[float]:
 
 
 def _plain(text: str, delimiter: str) -> str:
+    if not text.strip("0123456789.,eE+-"):
+        return text
     text = _TIMES_TEN.sub("e", text.translate(_MINUS))
     # With commas between columns, "1 250,5" could as well be the two numbers 1 and 250,5.
     return re.sub("[ '’]", "", text) if delimiter != "," and _SPACED_THOUSANDS.fullmatch(text) else text

@@ -26,7 +26,9 @@ def explain_syntax(error: yaml.YAMLError, rows: list[str]) -> tuple[int | None, 
         return at + 1, f"lists and mappings nest deeper than the limit of {limits.YAML_DEPTH}", "Flatten the spec."
     if "\t" in row[: len(row) - len(row.lstrip(" \t-"))] and "flow" not in context:
         return at + 1, "a tab indents this line, and YAML allows only spaces there", "Replace the tabs with spaces."
-    if "quoted scalar" in context and "escape" in problem:
+    if comments := [number for number in range(at + 1) if rows[number].lstrip().startswith(("//", "/*"))]:
+        at, remedy = comments[0], "Start a comment with #."
+    elif "quoted scalar" in context and "escape" in problem:
         remedy = "In double quotes a backslash starts an escape. Use single quotes, or / in a path."
     elif "quoted scalar" in context:
         at, remedy = start, "Close the quotes that open here."
@@ -36,6 +38,8 @@ def explain_syntax(error: yaml.YAMLError, rows: list[str]) -> tuple[int | None, 
         at, remedy = start, "Close the bracket or brace that opens here, and separate its items with commas."
     elif "simple key" in context:
         at, remedy = start, "Write `key: value`, with a space after the colon; indent a line that continues a value."
+    elif row.startswith("```"):
+        remedy = "Remove the lines of the Markdown code fence."
     elif "block scalar" in context:
         remedy = "A value cannot start with | or >. Write abs(x) for |x|, and both sides of a comparison."
     elif "mapping values" in problem:
