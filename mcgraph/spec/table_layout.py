@@ -73,9 +73,9 @@ def _first_data(lines: list[tuple[int, str]]) -> tuple[int, str]:
             cells = [cell for cell in _split(line, delimiter) if cell] if delimiter in line else []
             if len(cells) >= 2 and all(looks_numeric(cell, delimiter) for cell in cells):
                 return index, delimiter
-    line, last = lines[-1] if lines else (1, "")
+    number, last = lines[-1] if lines else (1, "")
     ending = f"; it ends in `{shorten(last)}`" if last else ""
-    raise mistake(line, f"the table has no row that holds only two or three numbers{ending}", LAYOUTS)
+    raise mistake(number, f"the table has no row that holds only two or three numbers{ending}", LAYOUTS)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
