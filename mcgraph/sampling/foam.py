@@ -12,15 +12,17 @@ from mcgraph.arrays import Array, Floats
 from mcgraph.errors import SpecError, suggestion
 from mcgraph.sampling.alias import AliasTable
 from mcgraph.sampling.base import LARGEST_UNIFORM, SMALLEST_UNIFORM, Adaptive, Integrand, Points
+from mcgraph.sampling.foam_explore import GOALS
 from mcgraph.sampling.foam_grow import grow
 
 DEFAULT_CELLS = 5000
 DEFAULT_SAMPLES_PER_CELL = 200
-GOALS = ("max_weight", "variance")
+DEFAULT_GOAL = "max_weight"
 
+MOST_DIMENSIONS = 1000
 MOST_SAMPLES_PER_CELL = 100_000
-MOST_CELL_COORDINATES = 20_000_000  # cells × dimensions, which sets the memory
-MOST_TRAINING_COORDINATES = 5_000_000_000  # cells × samples_per_cell × dimensions, which sets the time
+MOST_CELL_COORDINATES = 10_000_000  # cells × dimensions, which sets the memory
+MOST_TRAINING_COORDINATES = 2_000_000_000  # cells × samples_per_cell × dimensions, which sets the time
 
 
 class Foam(Adaptive):
@@ -46,11 +48,11 @@ class Foam(Adaptive):
     def train(cls, dimensions: int, integrand: Integrand, rng: np.random.Generator, options: Mapping[str, Any]) -> Self:
         cells = _count(options, "cells", DEFAULT_CELLS, limits.CELLS)
         samples = _count(options, "samples_per_cell", DEFAULT_SAMPLES_PER_CELL, MOST_SAMPLES_PER_CELL)
-        goal = options.get("goal", GOALS[0])
+        goal = options.get("goal", DEFAULT_GOAL)
         if goal not in GOALS:
             raise SpecError(f"foam has no goal {goal!r}", suggestion(str(goal), GOALS, "goals"))
         _refuse_oversize(cells, samples, dimensions)
-        return cls(*grow(dimensions, integrand, rng, cells, samples, goal))
+        return cls(*grow(dimensions, integrand, rng, cells, samples, GOALS[goal]))
 
     def draw(self, rng: np.random.Generator, count: int) -> Points:
         box = self._table.pick(rng, count)
@@ -93,6 +95,11 @@ def _count(options: Mapping[str, Any], key: str, default: int, most: int) -> int
 
 
 def _refuse_oversize(cells: int, samples: int, dimensions: int) -> None:
+    if dimensions > MOST_DIMENSIONS:
+        raise SpecError(
+            f"foam takes at most {MOST_DIMENSIONS:,} dimensions, not {dimensions:,}",
+            "Use `sampling: vegas`, or put foam on a block that draws fewer numbers.",
+        )
     if cells * dimensions > MOST_CELL_COORDINATES:
         raise SpecError(
             f"a foam of {cells:,} cells in {dimensions:,} dimensions needs too much memory",
