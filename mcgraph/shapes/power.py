@@ -14,6 +14,8 @@ from mcgraph.shapes.support import EPSILON, TINY, Continuous, Value, as_value, e
 
 #: Below this relative change over the range, a difference of two values would lose more than a digit.
 NARROW = 0.1
+#: Roots that are faster than a general power.
+_ROOTS: dict[float, list[np.ufunc]] = {0.5: [np.square], 1: [], 2: [np.sqrt], 3: [np.cbrt], 4: [np.sqrt, np.sqrt]}
 
 
 def log_ratio(near: Value, far: Value, gap: Value) -> Value:
@@ -24,10 +26,9 @@ def log_ratio(near: Value, far: Value, gap: Value) -> Value:
 
 def root(x: Floats, degree: Value) -> Floats:
     """x^(1/degree) in place."""
-    if np.ndim(degree) or abs(degree) not in (0.5, 1, 2, 3, 4):
-        return np.power(x, 1 / degree, out=x)
-    steps = {0.5: [np.square], 1: [], 2: [np.sqrt], 3: [np.cbrt], 4: [np.sqrt, np.sqrt]}[abs(degree)]
-    for step in steps:
+    if np.ndim(degree) or abs(degree) not in _ROOTS:
+        return np.asarray(np.power(x, 1 / degree, out=x))
+    for step in _ROOTS[abs(degree)]:
         step(x, out=x)
     return np.divide(1.0, x, out=x) if degree < 0 else x
 

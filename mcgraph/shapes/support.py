@@ -27,7 +27,7 @@ def as_value(parameter: Value) -> Value:
 
 def where(condition: Value, chosen: Value, otherwise: Value) -> Value:
     """`np.where` that keeps scalars scalar."""
-    return np.where(condition, chosen, otherwise)[()]
+    return np.asarray(np.where(condition, chosen, otherwise))[()]
 
 
 def either(condition: Value, chosen: Callable[[], Value], otherwise: Callable[[], Value]) -> Value:

@@ -23,7 +23,7 @@ _TO_SLOPE = chebyshev.chebval(2 * NODES - 1, chebyshev.chebder(_TO_SERIES, scl=2
 _TO_SUMMARY = np.vstack([_TO_PRIMITIVE.sum(axis=0), _TO_SERIES[-3:]])
 
 
-def _apply(matrix: Floats, values: Floats) -> Floats:
+def _apply(matrix: Value, values: Floats) -> Floats:
     # Unlike `@`, einsum rounds the same way for any number of threads.
     return np.asarray(np.einsum("ij,jk->ik", matrix, values))
 
@@ -106,7 +106,8 @@ class Panels(NamedTuple):
 
     def take(self, chosen: Value) -> Panels:
         index = np.flatnonzero(chosen) if getattr(chosen, "dtype", None) == np.bool_ else chosen
-        return Panels(*(field[index] for field in self))
+        fields: list[Value] = [field[index] for field in self]
+        return Panels(*fields)
 
     @property
     def size(self) -> int:
@@ -192,6 +193,7 @@ def _solve(heights: Floats, share: Floats) -> Floats:
         if not keep.size:
             break
         if 2 * keep.size < len(s):
-            pending, s, below, above, target, mass = (row[keep] for row in (pending, s, below, above, target, mass))
+            pending = pending[keep]
+            s, below, above, target, mass = (row[keep] for row in (s, below, above, target, mass))
             series, slopes = series.take(keep, axis=1), slopes.take(keep, axis=1)
     return solution

@@ -97,7 +97,7 @@ class _Cumulative:
         x = panels.quantile(self.problem, np.where(panels.stop > panels.start, share, 1 - share))
         return _onto_density(self.problem, x, owner)
 
-    def cdf(self, x: Floats, owner: Indices) -> Floats:
+    def cdf(self, x: Floats, owner: Indices) -> Value:
         def starts_before(trial: Indices) -> Value:
             return np.minimum(self.panels.start[trial], self.panels.stop[trial]) <= x
 
@@ -203,7 +203,7 @@ class Numerical(Ranged):
             return self._for_all(_Cumulative.quantile, u)
         x, delicate = self._inverse(u)
         if delicate.size:
-            x.put(delicate, _onto_density(self._problem, x.take(delicate), np.zeros_like(delicate)))
+            x.put(delicate, _onto_density(self._problem, x.ravel()[delicate], np.zeros_like(delicate)))
         return x.clip(step_inward(self.low, 1.0), step_inward(self.high, -1.0), out=x)
 
     def pdf(self, x: Floats) -> Floats:
