@@ -150,9 +150,9 @@ def autoregressive_tally(decay, steps, walkers, seed, offsets=0.0):
     x = rng(seed).standard_normal((1, steps, walkers))
     for step in range(1, steps):
         x[:, step] = decay * x[:, step - 1] + math.sqrt(1 - decay**2) * x[:, step]
-    zeros = np.zeros((2, 1))
+    zeros = np.zeros((2, 2))
     pilot = Pilot(np.zeros(1), np.full(1, 100.0), zeros, zeros, zeros + np.inf, (1 + decay) / (1 - decay), -1, 0)
-    return ChainTally.of(x + offsets, None, pilot, 1, steps * walkers, steps * walkers)
+    return ChainTally.of(x + offsets, None, pilot, 1000, 1, steps * walkers)
 
 
 def test_diagnostics_of_chunks_of_different_lengths():
@@ -181,6 +181,18 @@ def warnings_of(given, log_target, steps):
 @pytest.mark.parametrize("steps", [1, 50])
 def test_too_short_a_burn_in_warns(steps):
     assert "still drifting" in warnings_of(settings([8, -8], burn_in=10), correlated, steps)
+
+
+def test_a_burn_in_of_one_autocorrelation_time_warns_where_it_matters():
+    assert "burn_in" in warnings_of(settings([0, 0], burn_in=15, thin=1), correlated, 1)
+    assert warnings_of(settings([0, 0], burn_in=15, walkers=16), correlated, 300) == ""
+
+
+def test_a_drift_too_small_to_see_in_any_one_coordinate_warns():
+    chains = Chains.tune(settings([0] * 16, step=0.7, burn_in=200), normal, rng(0))
+    narrow = 0.945 * rng(1).standard_normal((16, 1, 1000))
+    diagnostics = ChainTally.of(narrow, None, chains.pilot, 1000, 1, 500).diagnostics(chains.settings.names)
+    assert "drifting in the variables as a whole" in diagnostics.warnings[0]
 
 
 def test_walkers_stuck_in_separate_modes_warn(short_budget):

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcgraph import limits
 from mcgraph.arrays import Array, Floats
 from mcgraph.errors import RunError, SpecError
 from mcgraph.sampling.metropolis_moves import (
@@ -92,7 +93,7 @@ class Chains:
             accepted += walkers.advance(self.moves, self.thin)
             kept[:, step] = walkers.x
         walkers.require_finite()
-        tally = ChainTally.of(kept, origin, self.pilot, self.thin, steps * self.thin * self.walkers, accepted)
+        tally = ChainTally.of(kept, origin, self.pilot, self.burn_in, self.thin, accepted)
         return kept.reshape(len(x), -1), tally
 
     def state(self) -> dict[str, Array]:
@@ -131,7 +132,7 @@ def _validate(settings: ChainSettings) -> None:
             f"`metropolis` takes 1 to {MOST_COORDINATES:,} coordinates, and this has {dimensions:,}",
             "Draw variables that are independent of the rest with `map`.",
         )
-    most_walkers = CHUNK_NUMBERS // dimensions
+    most_walkers = limits.WALKER_VALUES // dimensions
     if settings.walkers is not None and not 2 <= settings.walkers <= most_walkers:
         raise SpecError(
             f"`walkers` is {settings.walkers:,}, and must be from 2 to {most_walkers:,}",

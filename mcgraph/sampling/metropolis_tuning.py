@@ -9,7 +9,7 @@ import numpy as np
 
 from mcgraph.arrays import Floats
 from mcgraph.sampling.metropolis_moves import ChainSettings, Kind, LogTarget, Move, Walkers
-from mcgraph.stats.chains import Pilot, ratio, scores
+from mcgraph.stats.chains import Pilot, ratio, scores, worst_pair
 
 ROUNDS_BETWEEN_FITS = 4  # a round makes each move once
 MOST_CORRELATED_COORDINATES = 128
@@ -56,7 +56,7 @@ class Tuner:
         return max(1_800_000 // (30 + self._dimensions), 300 * self._round, 4 * (self._settings.burn_in or 0))
 
     def run(self) -> Pilot:
-        rounds = 128 if self._dimensions <= 8 else 48
+        rounds = 128 if self._dimensions <= 8 else 56
         while True:
             self._adapt()
             left = (self._budget - self.walkers.steps) // self._round
@@ -157,12 +157,13 @@ class Tuner:
         """Runs the frozen moves. In equilibrium the two halves of the run agree, and are all but independent."""
         moves, half, count = self.moves, rounds // 2, self._count
         centre, scale = _centre_and_scale(self.walkers.x)
-        halves = np.zeros((2, 2, self._dimensions, count))
-        squares = np.zeros((2, self._dimensions))
+        scale = np.where(self._settings.start < centre, -scale, scale)
+        halves = np.zeros((2, 2, self._dimensions + 1, count))
+        squares = np.zeros((2, self._dimensions + 1))
         for index in range(2 * half):
             self.walkers.advance(moves, self._round)
             self.walkers.require_finite()
-            score = scores(self.walkers.x, centre[:, None], scale[:, None])
+            score = np.stack(list(scores(self.walkers.x, centre, scale)), axis=1)
             halves[index // half] += score
             squares += np.einsum("idw,idw->id", score, score)
         early, late = halves / half
@@ -181,7 +182,7 @@ class Tuner:
             variance=variance,
             variance_of_mean=scatter / count,
             time=max(1.0, float(share.max()) * 2 * half) * self._round,
-            restless=int(excess.max(axis=0).argmax()) if excess.max() > 1 else -1,
+            restless=worst_pair(excess, 1) if excess.max() > 1 else -1,
             proposals=self.walkers.steps,
         )
 

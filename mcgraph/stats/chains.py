@@ -1,13 +1,14 @@
 """Diagnostics of many independent Markov chains, from sums that merge.
 
 Each coordinate is judged by two scores, its place and its distance from the centre. Both grow only logarithmically
-in the tails, so they have a variance whatever the target.
+in the tails, so they have a variance whatever the target. A last pair of scores averages them over the coordinates,
+since a bias too small to see in any one of many coordinates can still spoil a sum over all.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -22,12 +23,16 @@ LEAST_ACCEPTANCE = 0.02
 LEAST_CHAINS = 10
 
 
-def scores(x: Floats, centre: Floats | float, scale: Floats | float) -> Floats:
-    """Place and distance, on a new first axis."""
-    both = np.empty((2, *x.shape))
-    np.arcsinh((x - centre) / (2 * scale), out=both[0])
-    np.abs(both[0], out=both[1])
-    return both
+def scores(x: Floats, centre: Floats, scale: Floats) -> Iterator[Floats]:
+    """Place and distance (2, …) for each row of `x`, and then their average."""
+    total = np.zeros((2, *x.shape[1:]))
+    for row, middle, width in zip(x, centre, scale, strict=True):
+        both = np.empty_like(total)
+        np.arcsinh((row - middle) / (2 * width), out=both[0])
+        np.abs(both[0], out=both[1])
+        total += both
+        yield both
+    yield total / len(x)
 
 
 def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
@@ -54,12 +59,12 @@ class Pilot:
     """What the tuning run saw of the target: the yardstick for the chains that follow."""
 
     centre: Floats  # (d,)
-    scale: Floats
-    mean: Floats  # (2, d), of the scores
+    scale: Floats  # negative where the start is below the centre, so that traces of the start add up
+    mean: Floats  # (2, d + 1), of the scores
     variance: Floats
     variance_of_mean: Floats
     time: float  # the longest autocorrelation time, in proposals
-    restless: int  # the coordinate that did not settle, or -1
+    restless: int  # the pair of scores that did not settle, or -1
     proposals: int  # spent by each walker
 
     def state(self) -> dict[str, Array]:
@@ -84,7 +89,7 @@ class ChainDiagnostics:
 
 @dataclass(frozen=True)
 class ChainTally:
-    """Sums over chains, where a chain is one walker in one chunk. Arrays are (2, d), one entry for each score."""
+    """Sums over chains, where a chain is one walker in one chunk. Arrays are (2, d + 1), one entry a score."""
 
     pilot: Pilot
     walkers: int
@@ -96,6 +101,7 @@ class ChainTally:
     squared_lengths: float
     expected_inflation: float  # Σ length × the inflation that the pilot predicts
     expected_within: float  # what `within` should be, in units of the variance
+    expected_bias: float  # of `total` in standard deviations, were the start one of them off
     total: Floats
     squares: Floats
     squared_totals: Floats  # of each chain
@@ -108,7 +114,7 @@ class ChainTally:
 
     @classmethod
     def of(
-        cls, kept: Floats, origin: Floats | None, pilot: Pilot, thin: int, proposed: int, accepted: int
+        cls, kept: Floats, origin: Floats | None, pilot: Pilot, burn_in: int, thin: int, accepted: int
     ) -> ChainTally:
         """The tally of states (d, steps, walkers), whose walkers began at `origin`, or else all at one point."""
         dimensions, steps, walkers = kept.shape
@@ -117,9 +123,9 @@ class ChainTally:
         time = pilot.time / thin if settled else 1.0
         split = half >= max(2, time)
         names = "total squares squared_totals within drift squared_drift memory squared_memory"
-        sums = {name: np.zeros((2, dimensions)) for name in names.split()}
-        for row in range(dimensions):
-            score = scores(kept[row], pilot.centre[row], pilot.scale[row])
+        sums = {name: np.zeros((2, dimensions + 1)) for name in names.split()}
+        firsts = None if origin is None else scores(origin, pilot.centre, pilot.scale)
+        for row, score in enumerate(scores(kept, pilot.centre, pilot.scale)):
             early, late = score[:, :half].sum(axis=1), score[:, half:].sum(axis=1)
             total = early + late
             squares = np.einsum("isw,isw->iw", score, score)
@@ -128,24 +134,26 @@ class ChainTally:
             terms.update(drift=drift, squared_drift=drift**2)
             if split:
                 terms["within"] = squares - early**2 / half - late**2 / (steps - half)
-            if origin is not None:
-                first = scores(origin[row], pilot.centre[row], pilot.scale[row])
+            if firsts is not None:
+                first = next(firsts)
                 memory = (first - first.mean(axis=1, keepdims=True)) * (total / steps - pilot.mean[:, row, None])
                 terms.update(memory=memory, squared_memory=memory**2)
             for name, term in terms.items():
                 sums[name][:, row] = term.sum(axis=1)
         within = steps - _inflation(time, half) - _inflation(time, steps - half) if split else 0.0
+        trace = np.exp(-2 * (burn_in + thin * np.arange(1.0, steps + 1)) / pilot.time).sum()
         return cls(
             pilot=pilot,
             walkers=walkers,
             from_start=origin is None,
-            proposed=proposed,
+            proposed=walkers * steps * thin,
             accepted=accepted,
             chains=walkers,
             events=walkers * steps,
             squared_lengths=float(walkers * steps**2),
             expected_inflation=walkers * steps * _inflation(pilot.time / thin, steps),
             expected_within=walkers * within,
+            expected_bias=walkers * float(trace) if origin is None and settled else 0.0,
             totals_by_length=steps * sums["total"],
             **sums,
         )
@@ -179,15 +187,16 @@ class ChainTally:
     def _scatter(self) -> Floats:
         """The variance of `total`, from the differences between chains."""
         mean = self.total / self.events
-        scatter: Floats = self.squared_totals - 2 * mean * self.totals_by_length + mean**2 * self.squared_lengths
-        return np.maximum(scatter, 0) * self.chains / (self.chains - 1)
+        scatter = self.squared_totals - 2 * mean * self.totals_by_length + mean**2 * self.squared_lengths
+        unbiased: Floats = np.maximum(scatter, 0) * self.chains / (self.chains - 1)
+        return unbiased
 
     def _autocorrelation_time(self) -> float:
-        if not (self.accepted and self._variance()[0].all()):
+        if not (self.accepted and self._variance()[0, :-1].all()):
             return math.nan
         if self.chains < 3 * LEAST_CHAINS:  # their scatter says less than the pilot does
             return self.expected_inflation / self.events
-        return max(1.0, float(ratio(self._scatter(), self.events * self._variance())[0].max()))
+        return max(1.0, float(ratio(self._scatter(), self.events * self._variance())[0, :-1].max()))
 
     def _r_hats(self) -> Floats:
         """Split R-hat, allowing for the variance that a short, healthy chain misses through its autocorrelation."""
@@ -205,11 +214,11 @@ class ChainTally:
             )
         if self.pilot.restless >= 0:
             found.append(
-                f"The Metropolis chains disagree on '{names[self.pilot.restless]}', which had not settled after "
+                f"The Metropolis chains disagree on {_name(names, self.pilot.restless)}, which had not settled after "
                 f"{self.pilot.proposals:,} steps of tuning, so results and errors may be wrong. The target may have "
                 "separate modes or no finite integral, or `step` may not suit it."
             )
-        found += self._disagreement(names) or self._drift(names)
+        found += self._disagreement(names) or self._drift(names) or self._short_burn_in()
         if self.chains < LEAST_CHAINS:
             found.append(
                 f"Errors come from the scatter of only {self.chains} Metropolis chains, so they are rough. "
@@ -221,14 +230,14 @@ class ChainTally:
         r_hats = np.nan_to_num(self._r_hats(), nan=1.0)
         independent = self.events**2 / self.expected_inflation
         if math.log(r_hats.max() / ALARM_R_HAT) > ALARM_SIGMAS / math.sqrt(independent):
-            worst, evidence = r_hats, f"R-hat is {r_hats.max():.2f}"
+            worst, evidence = worst_pair(r_hats, ALARM_R_HAT), f"R-hat is {r_hats.max():.2f}"
         else:
-            worst = ratio(self.memory, np.sqrt(self.squared_memory))
-            if worst.max() < max(ALARM_SIGMAS, LEAST_MEMORY * math.sqrt(self.chains)):
+            sigmas = ratio(self.memory, np.sqrt(self.squared_memory))
+            if sigmas.max() < max(ALARM_SIGMAS, LEAST_MEMORY * math.sqrt(self.chains)):
                 return []
-            evidence = "walkers remember where they began"
+            worst, evidence = worst_pair(sigmas, ALARM_SIGMAS), "walkers remember where they began"
         return [
-            f"The Metropolis chains disagree on '{_worst(names, worst)}' ({evidence}), so results and errors may be "
+            f"The Metropolis chains disagree on {_name(names, worst)} ({evidence}), so results and errors may be "
             "wrong. The walkers may be stuck in separate modes, or need a longer `burn_in` or another `step`."
         ]
 
@@ -247,10 +256,25 @@ class ChainTally:
             else "The target may have a distant mode or tail that they reach only slowly; set a long `burn_in`."
         )
         return [
-            f"The Metropolis chains are still drifting in '{_worst(names, sigmas)}' after their burn-in, so results "
-            f"may be biased. {remedy}"
+            f"The Metropolis chains are still drifting in {_name(names, worst_pair(sigmas, ALARM_SIGMAS))} after "
+            f"their burn-in, so results may be biased. {remedy}"
+        ]
+
+    def _short_burn_in(self) -> list[str]:
+        """A bias of a few errors can pass the tests of drift, whose threshold must spare healthy runs."""
+        if self.expected_bias < math.sqrt(self.expected_inflation):
+            return []
+        return [
+            f"`burn_in` is short for Metropolis chains whose autocorrelation time is {self.pilot.time:,.0f} steps, so "
+            "results may be biased. Raise it to at least five times that, or leave it out to have it tuned."
         ]
 
 
-def _worst(names: Sequence[str], badness: Floats) -> str:
-    return names[int(badness.max(axis=0).argmax())]
+def worst_pair(badness: Floats, limit: float) -> int:
+    """The pair of scores to blame: a coordinate if any passes the limit, and otherwise their average."""
+    pairs = badness.max(axis=0)
+    return int(pairs[:-1].argmax()) if pairs[:-1].max() >= limit else len(pairs) - 1
+
+
+def _name(names: Sequence[str], pair: int) -> str:
+    return f"'{names[pair]}'" if pair < len(names) else "the variables as a whole"
