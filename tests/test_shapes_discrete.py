@@ -186,6 +186,11 @@ def test_scipy_discrete(name, args, low, high, vary):
     assert_discrete_quantiles(shape, getattr(stats, name)(**args), low, high)
 
 
+def test_samples_avoid_a_zero_at_loc():
+    shape = lookup("scipy.dgamma")(-INF, INF, a=2.0, loc=np.array([0.0, 3.0]))
+    assert np.all(shape.pdf(shape.sample(np.full(2, 0.5))) > 0)
+
+
 def test_zipf_reaches_far_into_its_tail():
     (k,) = lookup("scipy.zipf")(-INF, INF, a=2.0).sample(np.array([1 - 2.0**-40]))
     assert k == pytest.approx(2.0**40 * 6 / np.pi**2, rel=1e-9)

@@ -39,6 +39,12 @@ CASES = {
     "rounded poles": (-1.1, 1.1, lambda x: 1 / np.sqrt(1.1**2 - x**2), lambda x: np.arcsin(x / 1.1)),
     "inner pole": (0, 1, lambda x: abs(x - 0.3) ** -0.5, lambda x: 2 * np.sign(x - 0.3) * abs(x - 0.3) ** 0.5),
     "pole on a node": (0, 1, lambda x: abs(x - 0.5) ** -0.75, lambda x: 4 * np.sign(x - 0.5) * abs(x - 0.5) ** 0.25),
+    "one-sided pole": (
+        0,
+        1,
+        lambda x: np.where(x > 0.4, abs(x - 0.4) ** -0.9, 0),
+        lambda x: 10 * np.maximum(x - 0.4, 0) ** 0.1,
+    ),
     "softened pole": (0, 1, lambda x: (x + 1e-30) ** -0.9, lambda x: 10 * (x + 1e-30) ** 0.1),
     "logarithm": (0, 1, lambda x: -np.log1p(-x), lambda x: x + special.xlogy(1 - x, 1 - x)),
     "gap": (-1, 1, lambda x: abs(x) > 0.3, lambda x: np.minimum(x, -0.3) + np.maximum(x, 0.3)),
@@ -118,6 +124,7 @@ def test_awkward_formulas(low, high, density, total):
         (0, INF, lambda x: np.sqrt(100 - x), "NaN"),
         (-INF, INF, lambda x: np.sqrt(x) * np.exp(-x * x), "NaN"),
         (0, 1, lambda x: np.nan, "NaN"),
+        (0, 1, lambda x: np.where(x > 1e-13, x**-0.5, np.nan), "NaN"),
         (0, 1, lambda x: 1j * x, "complex"),
         (0, 1, lambda x: 1 / x, "diverges at 0"),
         (0, 1, lambda x: 1 / (1 - x), "diverges at 1"),
@@ -165,6 +172,13 @@ def test_a_moving_peak_is_found_in_every_event(sigma):
     mean = np.random.default_rng(3).uniform(0.1, 0.9, 500)
     numerical = Numerical(0.0, 1.0, lambda x, mean: 1 + bell(x, mean, sigma), (mean,))
     np.testing.assert_allclose(numerical.integral, 2, rtol=1e-9)
+
+
+def test_no_mass_is_lost_beside_a_moving_gap():
+    rng = np.random.default_rng(6)
+    power, edge = rng.uniform(-0.9, 1, 60), rng.uniform(0.05, 0.95, 60)
+    numerical = Numerical(0.0, 1.0, lambda x, p, c: np.where(x > c, abs(x - c) ** p, 0), (power, edge))
+    np.testing.assert_allclose(numerical.integral, (1 - edge) ** (power + 1) / (power + 1), rtol=1e-9)
 
 
 def test_one_bad_event_is_quoted():

@@ -86,9 +86,16 @@ class ScipyDiscrete(FromScipy, Counting):
 def _inversion(distribution: Any, low: Value, high: Value, *shapes: Value) -> Shape:
     from mcgraph.shapes.numerical import Numerical
 
-    if any(np.ndim(shape) for shape in shapes):
+    if any(np.ndim(value) for value in (low, high, *shapes)):
         return Numerical(low, high, distribution.pdf, shapes)
-    return Numerical(low, high, lambda z: distribution.pdf(z, *shapes))
+
+    def density(z: Floats) -> Value:
+        return distribution.pdf(z, *shapes)
+
+    # Some pdfs take milliseconds a point. A coarse scan will do if it finds all the mass that scipy knows of.
+    coarse = Numerical(low, high, density, fineness=8)
+    mass = distribution.cdf(high, *shapes) - distribution.cdf(low, *shapes)
+    return coarse if abs(coarse.integral - mass) < 1e-8 else Numerical(low, high, density)
 
 
 _constant_inversion = lru_cache(maxsize=32)(_inversion)
@@ -118,6 +125,8 @@ class ScipyContinuous(FromScipy, Continuous):
         self._upper = either(cut_above, lambda: self._call("sf", self._stop), lambda: np.float64(0))
         is_cut = cut_below | cut_above
         self._numerical = self._invert_numerically()
+        if self._numerical and np.any(~is_cut & (abs(as_value(self._numerical.integral) - 1) > 1e-8)):
+            self._numerical = None  # The scan has missed some mass.
         mass = either(
             is_cut,
             lambda: self._numerical.integral if self._numerical else self._mass_to(self._stop),
@@ -161,15 +170,20 @@ class ScipyContinuous(FromScipy, Continuous):
         return either(is_narrow & np.isfinite(z), by_quadrature, lambda: mass)
 
     def _quantile(self, u: Floats) -> Value:
-        if self._numerical:
-            return rescale(self._numerical.sample(u), self._scale, self._loc)
+        z = self._numerical.sample(u) if self._numerical else self._standard_quantile(u)
+        x = rescale(z, self._scale, self._loc)
+        # Two-sided distributions such as dgamma have a zero or a pole at `loc`.
+        on_loc = (x == self._loc) & (self._start < 0)
+        return np.where(on_loc, step_inward(x + 1e-20 * self._scale, 1.0), x) if on_loc.any() else x
+
+    def _standard_quantile(self, u: Floats) -> Floats:
         lower, upper = self._lower + u * self.integral, self._upper + (1 - u) * self.integral
         z, by_upper = np.empty(u.shape), upper < 1e-3
         for method, tail, chosen in (("ppf", lower, ~by_upper), ("isf", upper, by_upper)):
             shapes = (np.broadcast_to(shape, u.shape)[chosen] if np.ndim(shape) else shape for shape in self._shapes)
             z[chosen] = getattr(self.distribution, method)(tail[chosen], *shapes)
         self._refuse(np.isnan(z), "got NaN from scipy as a quantile", "Use less extreme `args`, or a `density`.", u=u)
-        return rescale(z, self._scale, self._loc)
+        return z
 
     def _pdf(self, x: Floats) -> Value:
         return self._call("pdf", np.clip(self._standard(x), *self._inner)) / self._scale / self.integral

@@ -17,7 +17,7 @@ LEAST_DEGREE = 1e-7
 def closest(anchor: Value, length: Value) -> Value:
     """The distance from a possible pole within which a power law takes over from the panels."""
     ulp = np.spacing(abs(anchor))
-    resolved = np.clip(length * 2.0**-26, 2.0**10 * ulp, 2.0**20 * ulp)
+    resolved = np.clip(length * 2.0**-29, 2.0**10 * ulp, 2.0**20 * ulp)
     return np.maximum(resolved, np.maximum(1e-100 * np.minimum(length, 1), 1e-305))
 
 
@@ -99,7 +99,8 @@ def pole_laws(problem: Problem, panels: Panels) -> tuple[Panels, Floats]:
     masses = problem.at(x, panels.owner) * distances
     outer, inner, deep = _degrees(masses, distances)
     # The longest baseline is the best, unless rounding within the density spoils it.
-    degree = np.where(abs(deep - inner) < 1e-7, deep, outer)
+    is_clean = abs(deep - inner) < 1e-7
+    degree = np.where(is_clean, deep, outer)
     if np.any(diverges := (np.fmax(outer, inner) < LEAST_DEGREE) & (deep < 0.02)):
         first = np.argmax(diverges)
         raise problem.error(
@@ -109,7 +110,7 @@ def pole_laws(problem: Problem, panels: Panels) -> tuple[Panels, Floats]:
         )
     mass, depth = masses[0] / degree, distances[3] / distances[0]
     levels_off = abs(masses[3] / (masses[0] * depth**degree) - 1) > 0.5
-    error = mass * (abs(inner - degree) / degree + levels_off * depth**degree)
+    error = mass * (abs(inner - degree) * np.where(is_clean, 1 + 0.1 / degree, 1 / degree) + levels_off * depth**degree)
     return panels._replace(mass=mass, degree=degree), np.where(degree > 0, error, np.nan)
 
 

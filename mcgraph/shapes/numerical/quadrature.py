@@ -91,8 +91,10 @@ class _Refinement:
             self._refuse_negative(panels.take((least < -1e-12 * most) & (-least * width > 1e-15 * total)))
         if np.any(is_odd := ~np.isfinite(most)):
             is_good[is_odd] &= self._forgive(panels.take(is_odd), total[is_odd])
-        # A negligible panel with a gap in it gets no samples.
-        mass[is_good & (least <= 0) & (error > 1e-3 * mass)] = 0
+        # A panel with a gap in it shrinks until it is negligible, and then gets no samples.
+        has_gap = (least <= 0) & (error > 1e-3 * mass)
+        is_good &= ~has_gap | (mass <= self.tolerance * total)
+        mass[is_good & has_gap] = 0
         self._accept(panels.take(is_good), error[is_good])
         is_stuck = ~is_good & (width <= np.maximum(4 * np.spacing(abs(panels.start)), 1e-306))
         if is_stuck.any():
@@ -190,7 +192,10 @@ class _Refinement:
         tops = spikes.take(np.lexsort((-spikes.mass, is_first.cumsum()))).take(is_first)
         rank = np.arange(tops.size) - np.searchsorted(tops.owner, tops.owner)
         poles = np.full((rank.max() + 1, len(self.total)), np.nan)
-        poles[rank, tops.owner] = tops.start
+        # A one-sided pole lies on the float beside its top, where the density has dropped.
+        beside = self.problem.inside(np.nextafter(tops.start, np.array([[-np.inf], [np.inf]])), tops.owner)
+        has_dropped = (self.problem.at(beside, tops.owner) < 1e-3 * tops.mass) & np.isfinite(tops.mass)
+        poles[rank, tops.owner] = np.select(list(has_dropped), list(beside), tops.start)
         return poles
 
     def finish(self) -> Panels:

@@ -129,27 +129,33 @@ class Numerical(Ranged):
 
     The density is scanned, then refined where it is rough. A feature that lies wholly between two points of the scan
     goes unseen. For a constant density they are at most 5e-5 of a finite range apart, and 2e-4 of the distance out
-    to 1e8 on an infinite one. For a varying one, pilot events decide how fine the scan is.
+    to 1e8 on an infinite one; a lower `fineness` widens both. For a varying one, pilot events decide.
     """
 
     name = "density"
 
     def __init__(
-        self, low: Parameter, high: Parameter, density: Callable[..., Value], given: Sequence[Floats] = ()
+        self,
+        low: Parameter,
+        high: Parameter,
+        density: Callable[..., Value],
+        given: Sequence[Floats] = (),
+        *,
+        fineness: int = FINE,
     ) -> None:
         super().__init__(low, high)
         self._extent = np.broadcast_shapes(self._extent, *(np.shape(row) for row in given))
         lows, highs, *rows = (np.broadcast_to(row, self._extent).ravel() for row in (self.low, self.high, *given))
         self._problem = Problem(density, lows, highs, tuple(rows))
         self._parts: list[tuple[Indices, int, _Cumulative | None]] = []
-        totals = self._integrate_events() if self._extent or given else self._integrate_constant()
+        totals = self._integrate_events() if self._extent or given else self._integrate_constant(fineness)
         self.integral = totals.reshape(self._extent)[()]
         self.empty = np.equal(self.integral, 0)
 
-    def _integrate_constant(self) -> Floats:
+    def _integrate_constant(self, first_fineness: int) -> Floats:
         if self.empty:
             return np.zeros(1)
-        for fineness in (FINE, 4 * DEEP):
+        for fineness in (first_fineness, 4 * DEEP):
             panels = integrate(self._problem, fineness, CONSTANT_TOLERANCE)
             if panels.size:
                 self._parts.append((np.arange(1), fineness, _Cumulative(self._problem, panels)))
