@@ -33,13 +33,13 @@ class Goal:
 
     def relative_heights(self, values: Floats, shares: Floats) -> Floats:
         """Heights from values scaled to a peak of 1, each of which stands for a share of its cell's volume."""
-        heights: Floats
         if self.name == "variance":
             heights = np.sqrt((values * values * shares).sum(axis=1))
         else:
             # The maximum, but discounted a little at points that stand for less volume than the typical sample.
             heights = (values * (shares / shares.max(axis=1, keepdims=True)) ** (1 / 16)).max(axis=1)
-        return np.maximum(heights, self.least_peak_share)
+        bounded: Floats = np.clip(heights, self.least_peak_share, 1)
+        return bounded
 
 
 GOALS = {goal.name: goal for goal in (Goal("max_weight", 1 / 4), Goal("variance", 1 / 16))}
@@ -99,7 +99,7 @@ def explore(
     squares = values * values * shares
     centroids = (u * squares).sum(axis=2) / np.maximum(squares.sum(axis=1), 1e-300)
     return Findings(
-        heights=peaks * np.minimum(goal.relative_heights(values, shares), 1),
+        heights=peaks * goal.relative_heights(values, shares),
         means=peaks * np.minimum((values * shares).sum(axis=1), 1),
         peaks=peaks,
         peak_points=peak_points,
