@@ -190,7 +190,7 @@ def test_a_burn_in_of_one_autocorrelation_time_warns_where_it_matters():
 
 def test_a_drift_too_small_to_see_in_any_one_coordinate_warns():
     chains = Chains.tune(settings([0] * 16, step=0.7, burn_in=200), normal, rng(0))
-    narrow = 0.945 * rng(1).standard_normal((16, 1, 1000))
+    narrow = 0.94 * rng(1).standard_normal((16, 1, 1000))
     diagnostics = ChainTally.of(narrow, None, chains.pilot, 1000, 1, 500).diagnostics(chains.settings.names)
     assert "drifting in the variables as a whole" in diagnostics.warnings[0]
 

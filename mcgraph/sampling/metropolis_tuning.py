@@ -178,9 +178,9 @@ class Tuner:
         return Pilot(
             centre=centre,
             scale=scale,
-            mean=mean,
+            mean=late.mean(axis=-1),  # the early half may hold a last trace of the start
             variance=variance,
-            variance_of_mean=scatter / count,
+            variance_of_mean=late.var(axis=-1, ddof=1) / count,
             time=max(1.0, float(share.max()) * 2 * half) * self._round,
             restless=worst_pair(excess, 1) if excess.max() > 1 else -1,
             proposals=self.walkers.steps,
