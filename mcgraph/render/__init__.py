@@ -1,0 +1,1 @@
+"""Diagrams, plots, the HTML report and terminal tables."""

@@ -1,0 +1,238 @@
+"""What is written inside the outlines and on the frames."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from mcgraph import shapes
+from mcgraph.graph.analysis import Graph
+from mcgraph.graph.nodes import (
+    Block,
+    Branch,
+    Cut,
+    Let,
+    Loop,
+    Map,
+    Metropolis,
+    Node,
+    OwnMap,
+    Reject,
+    ShapeMap,
+    Steps,
+    Target,
+    Weight,
+)
+from mcgraph.render.diagram.density import RHO, Densities, chain_target, listed, range_of, shape_of
+from mcgraph.render.diagram.formula import figure, mathematics, quantity, symbol, symbol_text
+from mcgraph.render.diagram.text import INK, Label, Run, Runs, body, joined, note, printable, words
+
+_MOST_ROWS = 8
+_DECISION_WIDTH = 170
+_HEADING_WIDTH = 190
+
+
+class Labels:
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._densities = Densities(graph)
+        self._methods = {node: group.method for group in graph.groups for node in group.offsets}
+        self._chances: dict[Branch, list[float] | None] = {}
+        self.title = printable((graph.spec.name or "mcgraph diagram")[:200])
+        taken = {*graph.spec.params, *(name for node in graph.nodes for name in node.gives)}
+        #: The letters for a uniform number and for the weight, kept apart from the author's variables.
+        self.r, self.w = (
+            Run(next((letter for letter in letters if letter not in taken), letters[0]), italic=True)
+            for letters in (("r", "u", "ξ"), ("w", "wt", "ω"))
+        )
+
+    def header(self, width: float) -> Label:
+        graph, spec = self._graph, self._graph.spec
+        label = note(words(spec.name or ""), width, 2, INK, bold=True)
+        label += note(words((spec.description or "").strip()), width, 4)
+        label += body(self._densities.of_spec(graph.root), width, 4)
+        label += note(joined(_equation(name, _value(value)) for name, value in graph.params.items()), width)
+        for control, integral in graph.controls[:_MOST_ROWS]:
+            label += note(
+                [Run("control "), *mathematics(control.syntax), *words(", integral "), *figure(integral)], width
+            )
+        return label
+
+    def start(self) -> Label:
+        return body([Run("start")])
+
+    def end(self) -> Label:
+        return body([Run("event"), *([Run(":  "), *listed(list(self._graph.outputs))] * bool(self._graph.outputs))])
+
+    def step(self, node: Node) -> Label:
+        match node:
+            case ShapeMap():
+                return self._shape_map(node)
+            case OwnMap():
+                rows = [_equation(name, mathematics(node.formulas[f"to.{name}"].syntax)) for name in node.gives]
+                density = [Run("density "), *quantity(node.formulas["density"].syntax).runs]
+                return _title(node) + _rows(rows) + note(density, colour=INK) + self._bookkeeping(node)
+            case Let():
+                rows = [_equation(name, mathematics(written.syntax), "←") for name, written in node.formulas.items()]
+                return _title(node) + _rows(rows)
+            case Weight():
+                return _title(node) + body([Run("× "), *quantity(node.formula.syntax).bracketed])
+            case Target():
+                return _title(node) + body([RHO, Run(" = "), *quantity(node.formula.syntax).runs])
+            case Cut():
+                return _title(node) + body(mathematics(node.formula.syntax))
+            case Reject():
+                return self._reject(node)
+            case Loop():
+                rows = (
+                    [[Run("while "), *mathematics(node.formulas["while"].syntax)]] if "while" in node.formulas else []
+                )
+                if "times" in node.formulas:
+                    rows.append([*quantity(node.formulas["times"].syntax).bracketed, Run(" times", seam=0)])
+                return note([Run("loop")]) + [line for row in rows for line in body(row, _DECISION_WIDTH)]
+            case Metropolis():
+                return self._metropolis(node)
+        assert isinstance(node, Branch)
+        remarks = [words("optimised")] * node.optimize + [[Run("label "), *symbol(node.label or "")]] * bool(node.label)
+        return _title(node, _DECISION_WIDTH) + body([Run("Σ")]) + note(joined(remarks))
+
+    def caption(self, node: Node, width: float) -> Label:
+        label = _title(node, width) + body(self._densities.of_box(node), width, 4)
+        if isinstance(node, Block):
+            given = (_equation(key.removeprefix("with."), mathematics(f.syntax)) for key, f in node.formulas.items())
+            remarks = [words(node.use or "")] * bool(node.use) + [words("normalised")] * node.normalize
+            label += note(joined([*remarks, *given]), width)
+        return label
+
+    def folded(self, node: Node) -> Label:
+        count = sum(1 for _ in node.walk()) - 1
+        inside = f"{count:,} step{'s' * (count != 1)}"
+        if isinstance(node, Branch):
+            inside = f"{len(node.channels):,} channel{'s' * (len(node.channels) != 1)}, {inside}"
+        condition = self.step(node)[1:] if isinstance(node, Loop) else []
+        return self.caption(node, 260) + condition + note(words(inside))
+
+    def channel(self, node: Branch, position: int) -> Label:
+        channel = node.channels[position]
+        label = note(words(channel.name), _HEADING_WIDTH, 2, INK, bold=True)
+        if sum(not isinstance(inner, Let | Reject) for inner in channel.steps.nodes) > 1:
+            label += note(self._densities.of_channel(channel), _HEADING_WIDTH, colour=INK)
+        coefficient, share = (node.formulas.get(f"{key}.{channel.name}") for key in ("coefficients", "selection"))
+        facts = [_equation("c", mathematics(coefficient.syntax))] if coefficient else []
+        if node not in self._chances:
+            self._chances[node] = self._known_chances(node)
+        if chances := self._chances[node]:
+            facts.append(_equation("P", figure(chances[position], 3)))
+        elif share:
+            facts.append(_equation("P", quantity(share.syntax).runs, "∝"))
+        elif node.optimize:
+            facts.append([*symbol("P"), *words(" from training")])
+        else:
+            size = [Run("|"), *symbol("c"), Run("| ")] * bool(coefficient) + symbol("R")
+            facts.append(_equation("P", symbol("c") if node.normalize and coefficient else size, "∝"))
+        return label + note(joined(facts), _HEADING_WIDTH, colour=INK)
+
+    def _known_chances(self, node: Branch) -> list[float] | None:
+        """None where the chances vary by event, or wait for training."""
+        entries = self._graph.untuned.entries
+        shares = entries[node].shares
+        untrained = any(entries[inner].provisional for steps in node.lists for inner in _unnormalised(steps))
+        if node.optimize or (untrained and node.channels[0].share is None) or not all(s.is_constant for s in shares):
+            return None
+        total = math.fsum(float(share.payload) for share in shares)
+        return [float(share.payload) / (total or 1) for share in shares]
+
+    def _shape_map(self, node: ShapeMap) -> Label:
+        name, size = node.gives[0], node.binder.size
+        shape = None if node.shape == "numerical" else shapes.lookup(node.shape)
+        flat = node.shape in ("uniform", "integers")
+        row = [*symbol(name), Run(" ∈ ")] if flat else _equation(name, quantity(shape_of(node)).runs, "∼")
+        if ends := range_of(node):
+            low, high = map(mathematics, ends)
+            span = (
+                [Run("{"), *low, Run(", …, "), *high, Run("}")]
+                if node.shape == "integers"
+                else [Run("["), *joined([low, high], seam=4), Run("]")]
+            )
+            row += [*words(" on ") * (not flat), *span, *[Run(str(size), script="sup")] * bool(size)]
+        label = _title(node, detail=node.shape if shape else "numerical inversion") + body(row)
+        if shape and shape.formula is None:
+            given = [(key, written) for key, written in node.formulas.items() if key not in ("low", "high")]
+            rows = [[*words(f"{key} = "), *mathematics(written.syntax)] for key, written in given]
+            label += note(joined(rows + [words(f"size = {size}")] * bool(size and not ends)), colour=INK)
+        return label + self._bookkeeping(node)
+
+    def _bookkeeping(self, node: Map) -> Label:
+        facts = []
+        if node.normalize:
+            facts.append(words("normalised"))
+        elif isinstance(node, OwnMap):
+            facts.append(_equation("R", mathematics(node.formulas["integral"].syntax)))
+        elif not node.integral.is_constant:
+            facts.append([*symbol("R"), *words(" varies by event")])
+        elif node.integral.scale.is_moderate:
+            facts.append(_equation("R", figure(float(node.integral.scale))))
+        else:
+            scale = node.integral.scale
+            decades = math.log10(scale.mantissa) + scale.exponent * math.log10(2)
+            facts.append(_equation("R", [Run("10"), Run(f"{decades:.1f}".replace("-", "−"), script="sup")], "≈"))
+        label = note(joined(facts))
+        if method := self._methods.get(node):
+            options = ", ".join(f"{key} {value}" for key, value in method.options.items())
+            label += note(words(f"sampling: {method.source.name}" + f" ({options})" * bool(options)), colour=INK)
+        return label
+
+    def _reject(self, node: Reject) -> Label:
+        title = _title(node, _DECISION_WIDTH)
+        if node.idle:
+            return title + note(words("not needed"))
+        written = node.formulas.get("max_weight")
+        bound = mathematics(written.syntax) if written else words("auto")
+        tolerance = [*words(", tolerance "), *figure(node.tolerance)] if node.tolerance is not None else []
+        test = [self.r, Run(" < |"), self.w, Run("|/"), *symbol("W")]
+        return title + body(test) + note([*_equation("W", bound), *tolerance], _DECISION_WIDTH, colour=INK)
+
+    def _metropolis(self, node: Metropolis) -> Label:
+        settings = node.settings
+        old, new = symbol("p"), [*symbol("p"), Run("′")]
+        rule = [Run("min(1, "), *new, Run("/"), *old, Run(")")]
+        if settings.rule == "heat_bath":
+            rule = [*new, Run("/("), *old, Run(" + "), *new, Run(")")]
+        chosen = {"walkers": settings.walkers, "burn-in": settings.burn_in, "thin": settings.thin}
+        return (
+            _title(node, detail="heat bath" * (settings.rule == "heat_bath"))
+            + body([*listed(list(node.gives)), Run(" ∼ "), *old, Run(" = "), *quantity(chain_target(node)).runs])
+            + note([*words("propose a move, and take it with chance "), *rule], colour=INK)
+            + note(joined(words(f"{key} {value:,}") for key, value in chosen.items() if value is not None))
+        )
+
+
+def _title(node: Node, width: float = 260, detail: str = "") -> Label:
+    name = note(words(node.name or ""), width, 2, INK, bold=True)
+    return name + note(words(node.kind + f": {detail}" * bool(detail)), width)
+
+
+def _equation(name: str, value: Runs, sign: str = "=") -> Runs:
+    return [*symbol(name), Run(f" {sign} "), *value]
+
+
+def _rows(rows: list[Runs]) -> Label:
+    shown = [line for row in rows[:_MOST_ROWS] for line in body(row)]
+    return shown + (note(words(f"and {len(rows) - _MOST_ROWS:,} more")) if len(rows) > _MOST_ROWS else [])
+
+
+def _value(value: Any) -> Runs:
+    if isinstance(value, list):
+        shown = [_value(item) for item in value[:_MOST_ROWS]] + [[Run("…")]] * (len(value) > _MOST_ROWS)
+        return [Run("("), *joined(shown, seam=3), Run(")")]
+    return [Run(symbol_text(value).replace("inf", "∞"))] if isinstance(value, str) else figure(value, 8)
+
+
+def _unnormalised(steps: Steps) -> Iterator[Node]:
+    """The steps whose bounds enter the list's crude integral."""
+    for node in steps.nodes:
+        yield node
+        if not (isinstance(node, Block) and node.normalize):
+            for inner in node.lists:
+                yield from _unnormalised(inner)

@@ -1,0 +1,88 @@
+"""A finished diagram, and its formats."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import os
+import secrets
+from functools import cached_property
+from pathlib import Path
+
+from mcgraph.errors import UsageError
+from mcgraph.render.diagram.dot import write_dot
+from mcgraph.render.diagram.engine import font_scale, run_graphviz
+from mcgraph.render.diagram.scene import Scene
+from mcgraph.render.diagram.svg import write_svg
+
+FORMATS = ("svg", "png", "pdf", "dot", "gv")
+_PNG_DPI = 192.0
+#: Cairo cannot make a bitmap with a side of 32,768.
+_MOST_PIXELS_A_SIDE = 32_000
+_MOST_PIXELS = 50_000_000
+#: PDF viewers refuse a page of more than 200 inches.
+_LARGEST_PAGE = 14_400
+
+
+class Diagram:
+    """The picture of a spec. It shows itself in Jupyter."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+
+    @cached_property
+    def svg(self) -> str:
+        """One `<svg>` element, fit for a file or for a page of HTML."""
+        return write_svg(self._scene)
+
+    @cached_property
+    def dot(self) -> str:
+        """Graphviz source, with the positions filled in."""
+        return write_dot(self._scene)
+
+    def render(self, format: str) -> bytes:
+        """The contents of a file in the format "svg", "png", "pdf" or "dot"."""
+        chosen = format.lower() if isinstance(format, str) else format
+        if chosen not in FORMATS:
+            raise UsageError(f"a diagram has no format {format!r}", "Use svg, png, pdf or dot.")
+        if chosen not in ("png", "pdf"):
+            return (self.svg if chosen == "svg" else self.dot).encode()
+        width, height = self._scene.width, self._scene.height
+        if chosen == "png":
+            fit = min(_MOST_PIXELS_A_SIDE / max(width, height), math.sqrt(_MOST_PIXELS / (width * height)))
+            dpi = min(_PNG_DPI, 72 * fit)
+        else:
+            dpi = 72 * min(1, _LARGEST_PAGE / max(width, height))
+        return run_graphviz(write_dot(self._scene, dpi, font_scale()), chosen)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes the format that the suffix names. On failure, a file already there is left as it was."""
+        if not isinstance(path, str | os.PathLike):
+            raise UsageError(f"{path!r} is not a path", "Give a file name, such as diagram.svg.")
+        suffix = Path(path).suffix.removeprefix(".").lower()
+        if suffix not in FORMATS:
+            raise UsageError(f"cannot tell the format of '{path}'", "End the name in .svg, .png, .pdf or .dot.")
+        _write_whole(path, self.render(suffix))
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+    def __repr__(self) -> str:
+        return f"<Diagram: {self._scene.width:.0f} × {self._scene.height:.0f} pt>"
+
+
+def _write_whole(path: str | os.PathLike[str], content: bytes) -> None:
+    try:
+        target = Path(os.path.realpath(os.path.expanduser(path)))
+        draft = target.with_name(f".mcgraph-{secrets.token_hex(6)}.tmp")
+        try:
+            draft.write_bytes(content)
+            draft.replace(target)
+        finally:
+            with contextlib.suppress(OSError):
+                draft.unlink()
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise UsageError(
+            f"cannot write '{path}': {reason}", "Name a file in a folder that you can write to."
+        ) from error

@@ -1,0 +1,143 @@
+"""What is written along the arrows: answers, variables, weights, losses and measured statistics."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from mcgraph.expr.tree import ONE
+from mcgraph.graph.analysis import Graph
+from mcgraph.graph.network import end_of
+from mcgraph.graph.nodes import Block, Branch, Cut, Loop, Map, Metropolis, Node, OwnMap, Reject, Steps
+from mcgraph.render.diagram.density import listed
+from mcgraph.render.diagram.formula import figure, symbol
+from mcgraph.render.diagram.labels import Labels
+from mcgraph.render.diagram.scene import DATA, LOST, MEASURED, RETURN, WEIGHT
+from mcgraph.render.diagram.text import Label, Run, Runs, joined, note, words
+from mcgraph.render.diagram.view import View
+
+if TYPE_CHECKING:
+    from mcgraph.run.result import NodeResult
+
+
+class Remarks:
+    def __init__(self, graph: Graph, view: View, labels: Labels, results: Sequence[NodeResult]) -> None:
+        self._graph, self._view, self._entries = graph, view, graph.untuned.entries
+        self._r, self._w = labels.r, labels.w
+        self._results = {result.path: result for result in results}
+        self._weighted: set[str] = set()
+        self._follow_weight(graph.root, outer=False)
+
+    def carries_weight(self, vertex: str) -> bool:
+        return vertex in self._weighted
+
+    def _follow_weight(self, steps: Steps, outer: bool) -> None:
+        for node in steps.nodes:
+            entry = self._entries[node]
+            before, after = (outer or weight is not ONE for weight in (entry.before, entry.after))
+            is_open = bool(node.lists) and node not in self._view.folded
+            inside = after if isinstance(node, Loop) else before
+            if inside if is_open else after:
+                self._weighted.add(node.path)
+            if after:
+                self._weighted.add(end_of(node))
+            for inner in node.lists:
+                self._follow_weight(inner, inside)
+
+    def below_start(self) -> Label:
+        first = self._results.get(self._graph.nodes[0].path)
+        return note(words(f"{first.entered:,} trials"), colour=MEASURED) if first else []
+
+    def below(self, node: Node) -> Label:
+        entry, label = self._entries[node], []
+        rejects = isinstance(node, Reject) and not node.idle
+        if rejects and self._view.shows_control:
+            label += note([Run("yes")])
+        if self._view.shows_information and entry.after is not entry.before and entry.after is not ONE:
+            is_unit = rejects and entry.bound is not None and entry.bound.is_constant
+            label += note([Run("|"), self._w, Run("| = 1")] if is_unit else [self._w], colour=WEIGHT)
+        return label + [line for row in self._measured(node) for line in note(row, colour=MEASURED)]
+
+    def into_loop(self, node: Loop) -> Label:
+        label = note([Run("yes")]) if "while" in node.formulas and self._view.shows_control else []
+        passes = self._share_entering(node, node.steps)
+        return label + (
+            [] if passes is None else note([*figure(passes, 3), *words(" passes an event")], colour=MEASURED)
+        )
+
+    def of_channel(self, node: Branch, position: int) -> Label:
+        share = self._share_entering(node, node.lists[position])
+        return [] if share is None else note([*_percent(share), *words(" of the trials")], colour=MEASURED)
+
+    def on_return(self, node: Node) -> Label:
+        if isinstance(node, Metropolis):
+            return note(words("next move"))
+        label = note(words("no" if isinstance(node, Reject) else "rejected"), colour=RETURN)
+        return label + (note(words("event lost"), colour=LOST) if self._view.shows_information else [])
+
+    def variables(self, names: list[str]) -> Label:
+        return note(listed(names), 150, 1, DATA)
+
+    def uniforms(self, node: Node) -> Label:
+        """The uniform numbers that one pass through the step takes."""
+        if isinstance(node, OwnMap):
+            return self.variables(list(node.uniforms))
+        count = node.uniform_count if isinstance(node, Map) else 1
+        several = [self._r, Run("1", script="sub"), Run(", …")]
+        if node in self._view.folded or isinstance(node, Metropolis):
+            draws = any(isinstance(inner, Map | Branch | Reject | Metropolis) for inner in node.walk())
+            return note(several, colour=DATA) if draws else []
+        if isinstance(node, Map | Branch) or (isinstance(node, Reject) and not node.idle):
+            last = [Run(", "), self._r, Run(str(count), script="sub")]
+            runs = [self._r] if count == 1 else several[: 2 if count == 2 else 3] + last
+            return note(runs, colour=DATA)
+        return []
+
+    def loss(self, node: Node) -> Label:
+        """What goes into the step and never comes out."""
+        inside = list(node.walk()) if node in self._view.folded else [node]
+        losses = {
+            "rejected events": any(isinstance(inner, Reject) and not inner.idle for inner in inside),
+            "events cut": any(isinstance(inner, Cut) for inner in inside),
+            "channel index": any(isinstance(inner, Branch) and inner.label is None for inner in inside),
+            "refused moves": isinstance(node, Metropolis),
+        }
+        return note(joined([Run(what)] for what, is_lost in losses.items() if is_lost), 110, colour=LOST)
+
+    def _share_entering(self, node: Node, steps: Steps) -> float | None:
+        outer = self._results.get(node.path)
+        inner = self._results.get(steps.nodes[0].path) if steps.nodes else None
+        return inner.entered / outer.entered if outer and inner and outer.entered else None
+
+    def _measured(self, node: Node) -> list[Runs]:
+        result, entry = self._results.get(node.path), self._entries[node]
+        if result is None:
+            return []
+        if not result.entered:
+            return [words("never reached")]
+        rows = []
+        if isinstance(node, Reject) and not node.idle:
+            stayed_open = result.bound is None and (node.bound is None or node.bound.is_constant)
+            bound = [[*symbol("W"), Run(" = "), *figure(result.bound)]] if result.bound and node.bound is None else []
+            accepted = joined([[*_percent(result.acceptance), Run(" accepted")], *bound])
+            rows.append(words("left open: events keep their weights") if stayed_open else accepted)
+        elif isinstance(node, Cut) or result.passed < result.entered:
+            rows.append([*_percent(result.acceptance), Run(" pass")])
+        if node in self._view.folded and isinstance(node, Block) and node.retried:
+            tries = self._share_entering(node, node.steps)
+            rows += [] if tries is None else [[*figure(tries, 3), *words(" tries an event")]]
+        changes_weight = entry.after is not entry.before and not (isinstance(node, Block) and result.max_weight == 1)
+        if changes_weight and math.isfinite(result.mean_weight):
+            mean = [Run("⟨"), self._w, Run("⟩ = "), *figure(result.mean_weight, 3)]
+            weights = joined([mean, [Run("max |"), self._w, Run("| = "), *figure(result.max_weight, 3)]])
+            rows.append([Run("from "), *weights] if isinstance(node, Reject) else weights)
+        if result.overweight:
+            rows.append(words(f"{result.overweight:,} overweight"))
+        return rows
+
+
+def _percent(share: float) -> Runs:
+    """With enough digits that a few lost events never read as 100%."""
+    digits = 3 if share <= 0.999 or share >= 1 else 2 + math.ceil(-math.log10(1 - share))
+    return [*figure(100 * share, digits), Run("%")]
