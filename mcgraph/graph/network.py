@@ -15,8 +15,8 @@ START, END = "start", "end"
 def build_network(root: Steps) -> nx.MultiDiGraph[str]:
     """Vertices are paths, with the attribute `node`; a branch, block or loop also has the vertex PATH/end.
 
-    Each edge has a `flow`: "control" (with `channel` where it leaves a branch), "return" (from a reject, from the end of
-    a loop's body, or from a Markov chain to itself), or "information" (with the `variable`).
+    Each edge has a `flow`: "control" (with `channel` where it leaves a branch), "return" (from a reject, from the
+    end of a loop's body, or from a Markov chain to itself), or "information" (with the `variable`).
     """
     import networkx as nx
 

@@ -104,7 +104,7 @@ class Densities:
         runs: Runs = []
         for channel in node.channels:
             factors = [Piece(_subscripted(channel.name))]
-            if written := node.formulas.get(f"coefficients.{channel.name}"):
+            if (written := node.formulas.get(f"coefficients.{channel.name}")) and not _is(written.syntax, 1):
                 factors.insert(0, quantity(written.syntax))
             term = product(factors)
             runs += [Run(" + ", seam=1)] * bool(runs)
@@ -122,7 +122,7 @@ def shape_of(node: Map) -> Syntax:
     elif node.shape == "integers":
         tree = Number(1, "1")
     elif (shape := shapes.lookup(node.shape)).formula is None:
-        tree = Call(node.shape.removeprefix("scipy."), (name,))
+        tree = Call(f"p_{node.shape.removeprefix('scipy.')}", (name,))
     else:
         tree = _filled(parse(shape.formula), {**parameters_of(node), "x": name})
     is_product = node.binder.size is not None and node.measure != "permutation" and not _is(tree, 1)

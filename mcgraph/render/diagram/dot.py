@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from html import escape
+from itertools import pairwise
 
 from mcgraph.render.diagram.scene import ARROW, FRAME, MARGIN, SLANT, Figure, Frame, Outline, Point, Scene, Wire
 from mcgraph.render.diagram.text import FONTS, INK, Line, printable
@@ -25,6 +26,8 @@ _SHAPES: dict[Outline, str] = {
     "none": 'shape=none, style=""',
 }
 _SECOND_BORDER = 8
+#: Graphviz sets text this much too low.
+_LIFT = 1.2
 
 
 def write_dot(scene: Scene, dpi: float | None = None, font_scale: float = 1.0) -> str:
@@ -68,11 +71,13 @@ class _Writer:
         if not figure.label:
             return '""'
         width = f' width="{round(figure.width)}"' * (figure.align != "center")
-        rows = "".join(
-            f'<tr><td align="{figure.align}" height="{round(line.height)}"{width}>{self._line(line)}</td></tr>'
-            for line in figure.label
-        )
-        return f'<<table border="0" cellspacing="0" cellpadding="0">{rows}</table>>'
+        newline = f'<br align="{figure.align}"/>'
+        # Graphviz sets the lines of a cell solid, so small blank lines make the leading.
+        leading = [-_LIFT, *((line.height - line.size * self.font_scale) / 2 for line in figure.label), _LIFT]
+        blanks = [f'<font point-size="{above + below:.1f}"> </font>{newline}' for above, below in pairwise(leading)]
+        rows = "".join(blank + self._line(line) + newline for blank, line in zip(blanks, figure.label, strict=False))
+        cell = f'<td align="{figure.align}"{width}>{rows}{blanks[-1]}</td>'
+        return f'<<table border="0" cellspacing="0" cellpadding="0"><tr>{cell}</tr></table>>'
 
     def _line(self, line: Line) -> str:
         spans = []

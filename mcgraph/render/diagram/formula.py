@@ -8,7 +8,7 @@ from enum import IntEnum
 from typing import Literal
 
 from mcgraph.expr.syntax import Call, Chain, Conditional, Index, Name, Number, Power, Syntax, Unary, Vector
-from mcgraph.render.diagram.text import Run, Runs, joined, printable
+from mcgraph.render.diagram.text import THIN, Run, Runs, joined, printable
 
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon phi chi "
@@ -24,7 +24,6 @@ _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _SMALL_DIGITS = {"sup": str.maketrans("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻"), "sub": str.maketrans("0123456789−", "₀₁₂₃₄₅₆₇₈₉₋")}
 _LONGEST_SCRIPT = 16
 _LONGEST_NAME = 32
-_THIN = "\u2009"
 
 
 class Level(IntEnum):
@@ -95,7 +94,8 @@ def product(factors: list[Piece]) -> Piece:
         if factor.level < Level.QUOTIENT or (runs and factor.is_signed):
             factor = Piece(_fenced(factor.runs))
         if previous is not None:
-            runs.append(Run(_times(previous, factor), seam=2))
+            sign = _times(previous, factor)
+            runs.append(Run(sign, seam=(2 if "·" in sign else 3) if sign else None))
         runs += factor.runs
         level, previous = min(level, factor.level), factor
     return Piece(runs, level)
@@ -108,7 +108,7 @@ def _times(left: Piece, right: Piece) -> str:
     ends_in_root = left.level == Level.ROOT or any(run.text in _ROOTS.values() for run in left.runs[-3:-1])
     if Level.QUOTIENT in (left.level, right.level) or first.text[0].isdigit() or is_word or ends_in_root:
         return " · "
-    return "" if left.runs[-1].text[-1].isdigit() and not left.runs[-1].script and first.italic else _THIN
+    return "" if left.runs[-1].text[-1].isdigit() and not left.runs[-1].script and first.italic else THIN
 
 
 def _set(tree: Syntax) -> Piece:
@@ -195,7 +195,9 @@ def _term(tree: Chain) -> Piece:
         divisor = _at_least(piece, Level.ROOT)
         if operator == "/":
             numerator = _at_least(product(factors) if factors else quotients.pop(), Level.PRODUCT)
-            quotients.append(Piece([*numerator, Run("/", seam=2), *divisor], Level.QUOTIENT))
+            quotients.append(
+                Piece([*numerator, Run("/", seam=4 if len(numerator) > 3 else None), *divisor], Level.QUOTIENT)
+            )
             factors = []
             continue
         whole = product(quotients + factors)
@@ -229,7 +231,7 @@ def _call(tree: Call) -> Piece:
     if function == "where" and len(arguments) == 3:
         return _set(Conditional(*arguments))
     if len(arguments) != 1:
-        return Piece([Run(symbol_text(function)), *_fenced(_listed(arguments))])
+        return Piece([*_function(function), *_fenced(_listed(arguments))])
     inner = quantity(arguments[0])
     if function in _FENCES:
         return Piece(_fenced(inner.runs, _FENCES[function]))
@@ -237,7 +239,12 @@ def _call(tree: Call) -> Piece:
         return Piece([Run(_ROOTS[function]), *_at_least(inner, Level.ATOM)], Level.ROOT)
     if function == "exp" and not any(run.script for run in inner.runs) and (script := _as_script(inner.runs, "sup")):
         return Piece([Run("e"), *script], Level.POWER)
-    return Piece([Run(_FUNCTIONS.get(function) or symbol_text(function)), *_fenced(inner.runs)])
+    return Piece([*_function(function), *_fenced(inner.runs)])
+
+
+def _function(name: str) -> Runs:
+    is_letter = len(name.partition("_")[0]) == 1
+    return symbol(name) if is_letter else [Run(_FUNCTIONS.get(name) or symbol_text(name))]
 
 
 def symbol_text(name: str) -> str:
@@ -269,5 +276,5 @@ def _at_least(piece: Piece, level: Level) -> Runs:
 
 
 def _fenced(runs: Runs, fences: str = "()") -> Runs:
-    deeper = [run if run.seam is None else replace(run, seam=run.seam + 3) for run in runs]
+    deeper = [run if run.seam is None else replace(run, seam=run.seam + 4) for run in runs]
     return [Run(fences[0]), *deeper, Run(fences[1])]

@@ -40,7 +40,8 @@ class Labels:
         self._methods = {node: group.method for group in graph.groups for node in group.offsets}
         self._chances: dict[Branch, list[float] | None] = {}
         self.title = printable((graph.spec.name or "mcgraph diagram")[:200])
-        taken = {*graph.spec.params, *(name for node in graph.nodes for name in node.gives)}
+        names = {*graph.spec.params, *(name for node in graph.nodes for name in node.gives)}
+        taken = {name.rstrip("_0123456789") for name in names}
         #: The letters for a uniform number and for the weight, kept apart from the author's variables.
         self.r, self.w = (
             Run(next((letter for letter in letters if letter not in taken), letters[0]), italic=True)
@@ -90,7 +91,7 @@ class Labels:
                 )
                 if "times" in node.formulas:
                     rows.append([*quantity(node.formulas["times"].syntax).bracketed, Run(" times", seam=0)])
-                return note([Run("loop")]) + [line for row in rows for line in body(row, _DECISION_WIDTH)]
+                return [line for row in rows for line in body(row, _DECISION_WIDTH)]
             case Metropolis():
                 return self._metropolis(node)
         assert isinstance(node, Branch)
@@ -110,7 +111,7 @@ class Labels:
         inside = f"{count:,} step{'s' * (count != 1)}"
         if isinstance(node, Branch):
             inside = f"{len(node.channels):,} channel{'s' * (len(node.channels) != 1)}, {inside}"
-        condition = self.step(node)[1:] if isinstance(node, Loop) else []
+        condition = self.step(node) if isinstance(node, Loop) else []
         return self.caption(node, 260) + condition + note(words(inside))
 
     def channel(self, node: Branch, position: int) -> Label:
@@ -148,19 +149,17 @@ class Labels:
         shape = None if node.shape == "numerical" else shapes.lookup(node.shape)
         flat = node.shape in ("uniform", "integers")
         row = [*symbol(name), Run(" ∈ ")] if flat else _equation(name, quantity(shape_of(node)).runs, "∼")
-        if ends := range_of(node):
-            low, high = map(mathematics, ends)
-            span = (
-                [Run("{"), *low, Run(", …, "), *high, Run("}")]
-                if node.shape == "integers"
-                else [Run("["), *joined([low, high], seam=4), Run("]")]
-            )
-            row += [*words(" on ") * (not flat), *span, *[Run(str(size), script="sup")] * bool(size)]
+        ends = range_of(node)
+        if ends and (span := _span(mathematics(ends[0]), mathematics(ends[1]), whole=node.shape == "integers")):
+            row += [*[Run(" on ", seam=0)] * (not flat), *span, *[Run(str(size), script="sup")] * bool(size)]
+        else:
+            ends = None
         label = _title(node, detail=node.shape if shape else "numerical inversion") + body(row)
+        facts = [words(f"size = {size}")] * bool(size and not ends)
         if shape and shape.formula is None:
             given = [(key, written) for key, written in node.formulas.items() if key not in ("low", "high")]
-            rows = [[*words(f"{key} = "), *mathematics(written.syntax)] for key, written in given]
-            label += note(joined(rows + [words(f"size = {size}")] * bool(size and not ends)), colour=INK)
+            facts += [[Run(f"{symbol_text(key)} = "), *mathematics(written.syntax)] for key, written in given]
+        label += note(joined(facts), colour=INK)
         return label + self._bookkeeping(node)
 
     def _bookkeeping(self, node: Map) -> Label:
@@ -189,9 +188,9 @@ class Labels:
             return title + note(words("not needed"))
         written = node.formulas.get("max_weight")
         bound = mathematics(written.syntax) if written else words("auto")
-        tolerance = [*words(", tolerance "), *figure(node.tolerance)] if node.tolerance is not None else []
+        tolerance = [Run("tolerance "), *figure(node.tolerance)] if node.tolerance is not None else []
         test = [self.r, Run(" < |"), self.w, Run("|/"), *symbol("W")]
-        return title + body(test) + note([*_equation("W", bound), *tolerance], _DECISION_WIDTH, colour=INK)
+        return title + body(test) + note(_equation("W", bound), _DECISION_WIDTH, colour=INK) + note(tolerance)
 
     def _metropolis(self, node: Metropolis) -> Label:
         settings = node.settings
@@ -215,6 +214,16 @@ def _title(node: Node, width: float = 260, detail: str = "") -> Label:
 
 def _equation(name: str, value: Runs, sign: str = "=") -> Runs:
     return [*symbol(name), Run(f" {sign} "), *value]
+
+
+def _span(low: Runs, high: Runs, whole: bool) -> Runs:
+    """Nothing for the whole line."""
+    if whole:
+        return [Run("{"), *low, Run(", …, "), *high, Run("}")]
+    open_low, open_high = ("".join(run.text for run in end).lstrip("−") == "∞" for end in (low, high))
+    if open_low and open_high:
+        return []
+    return [Run("[("[open_low]), *joined([low, high], seam=4), Run("])"[open_high])]
 
 
 def _rows(rows: list[Runs]) -> Label:

@@ -83,19 +83,19 @@ class _Layout:
         if isinstance(node, Block):
             is_landing = any(edge.flow == "return" for edge in self.arriving[node.path])
             entry = self._vertex(
-                Figure("junction" if is_landing else "passage", [], node.path), [], gap=4 + 14 * is_landing
+                Figure("junction" if is_landing else "passage", [], node.path), [], gap=18 if is_landing else 8
             )
             box = self._framed(node, column([entry, *self._steps(node.steps)]))
             return column([box, self._vertex(Figure("passage", [], end_of(node)), below)])
         if isinstance(node, Loop):
-            head = self._vertex(Figure("loop", self.labels.step(node), node.path), self.remarks.into_loop(node))
+            head = self._vertex(Figure("loop", self.labels.step(node), node.path), self.remarks.into_loop(node), node)
             end = self._vertex(Figure("junction", [], end_of(node)), [], gap=12)
             box = self._framed(node, column([head, *self._steps(node.steps), Part(height=4), end]))
             return column([box, self._vertex(Figure("passage"), below)])
         return column([self._vertex(Figure(node.kind, self.labels.step(node), node.path), below, node)])
 
     def _framed(self, node: Node, inner: Part) -> Part:
-        room = min(max(inner.reach[LEFT] - 8, 180), LINE_WIDTH)
+        room = min(max(inner.reach[LEFT] - 8, 230), LINE_WIDTH)
         return framed(inner, Figure("text", self.labels.caption(node, room), align="left"))
 
     def _branch(self, node: Branch, below: Label) -> Part:
@@ -136,8 +136,8 @@ class _Layout:
                 used.add(side)
                 port = _port(figure, side, figure.height / 4 * (is_tail and edge.tail == edge.head))
                 part.stubs.append(Stub(edge, is_tail, side, [port]))
-                if is_tail and node is not None:
-                    _write_beside(part, figure, self.remarks.on_return(node), side, port[1], above=False)
+                if is_tail and node is not None and self.view.shows_control:
+                    _write_beside(part, figure, self.remarks.on_leaving(node), side, port[1], above=False)
         return used
 
     def _attach_information(self, part: Part, figure: Figure, crowded: bool) -> None:
@@ -155,13 +155,10 @@ class _Layout:
                 _write_beside(part, figure, self.remarks.variables(names), RIGHT, port[1], above)
 
     def _attach_satellites(self, part: Part, figure: Figure, node: Node, crowded: bool) -> None:
-        is_join, is_fork = figure.kind == "junction", figure.kind == "branch"
-        uniforms = [] if is_join else self.remarks.uniforms(node)
-        loss = (
-            []
-            if is_fork or any(edge.flow == "return" for edge in self.leaving[figure.vertex])
-            else self.remarks.loss(node)
-        )
+        uniforms = [] if figure.kind == "junction" else self.remarks.uniforms(node)
+        # A return arrow tells of its own loss, and a branch loses the channel index where it joins.
+        returns = any(edge.flow == "return" and edge.head not in self.loops for edge in self.leaving[figure.vertex])
+        loss = [] if returns or figure.kind == "branch" else self.remarks.loss(node)
         offset = figure.height / 4 if crowded or (uniforms and loss) else 0
         for flow, label, down in (("uniform", uniforms, -offset), ("loss", loss, offset)):
             if label:
@@ -180,7 +177,7 @@ class _Layout:
         if edge.flow == "loss":
             return Wire(tail, self.satellites[edge], edge.flow, points, LOST, dashed=True)
         if edge.flow == "information":
-            return Wire(tail, head, edge.flow, points, DATA, dashed=self.view.shows_control)
+            return Wire(tail, head, edge.flow, points, DATA)
         if edge.flow == "return" and edge.head not in self.loops and edge.head != edge.tail:
             return Wire(tail, head, edge.flow, points, RETURN)
         arrow = head.kind not in ("junction", "passage")

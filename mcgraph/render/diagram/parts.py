@@ -107,7 +107,7 @@ def side_by_side(channels: Sequence[Part], headings: Sequence[Figure]) -> Part:
     detours = [_detours(channel, position, len(channels)) for position, channel in enumerate(channels)]
     tracks = list(dict.fromkeys(track for found in detours for track in found))
     above, below = ([track for track in tracks if track[0] is is_tail] for is_tail in (False, True))
-    heading_height = max(heading.height for heading in headings) + 6
+    heading_height = max(heading.height for heading in headings) + 8
     top = heading_height + _LANE * len(above) + 8
     bottom = top + max(channel.height for channel in channels)
     levels = {track: heading_height + _LANE * (number + 0.3) for number, track in enumerate(above)}
@@ -122,12 +122,12 @@ def side_by_side(channels: Sequence[Part], headings: Sequence[Figure]) -> Part:
             for stub in stubs:
                 gutter = side * channel.reach[side]
                 stub.points += [(gutter, stub.points[-1][1]), (gutter, levels[track] - top)]
-        channel.put(heading, 6 + heading.width / 2, 4 + heading.height / 2 - top)
+        channel.put(heading, 6 + heading.width / 2, 5 + heading.height / 2 - top)
         spines.append(edge + channel.reach[LEFT])
         edge = spines[-1] + channel.reach[RIGHT] + _CHANNEL_GAP
 
     middle = (spines[len(spines) // 2] + spines[(len(spines) - 1) // 2]) / 2
-    whole = Part(height=bottom + _LANE * len(below))
+    whole = Part(height=bottom + _LANE * len(below) + 3 * bool(below))
     for channel, spine in zip(channels, spines, strict=True):
         whole.absorb(channel, spine - middle, top)
     return whole
@@ -148,7 +148,7 @@ def _detours(channel: Part, position: int, count: int) -> dict[tuple[bool, int, 
 def framed(inner: Part, caption: Figure, *, outermost: bool = False) -> Part:
     """An inner frame has its caption to the left of the spine, which enters through its top."""
     whole = Part()
-    whole.absorb(inner, 0, caption.height + (22 if outermost else 8))
+    whole.absorb(inner, 0, caption.height + (22 if outermost else 12))
     if outermost:
         spare = max(caption.width - sum(whole.reach.values()), 0) / 2
         whole.reach = {side: reach + spare for side, reach in whole.reach.items()}

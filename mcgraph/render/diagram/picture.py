@@ -21,7 +21,7 @@ _PNG_DPI = 192.0
 _MOST_PIXELS_A_SIDE = 32_000
 _MOST_PIXELS = 50_000_000
 #: PDF viewers refuse a page of more than 200 inches.
-_LARGEST_PAGE = 14_400
+_LARGEST_PAGE = 14_300
 
 
 class Diagram:

@@ -70,7 +70,10 @@ class Remarks:
         share = self._share_entering(node, node.lists[position])
         return [] if share is None else note([*_percent(share), *words(" of the trials")], colour=MEASURED)
 
-    def on_return(self, node: Node) -> Label:
+    def on_leaving(self, node: Node) -> Label:
+        """For the arrow that leaves by the side."""
+        if isinstance(node, Loop):
+            return [] if self._view.shows_information else note([Run("no" if "while" in node.formulas else "done")])
         if isinstance(node, Metropolis):
             return note(words("next move"))
         label = note(words("no" if isinstance(node, Reject) else "rejected"), colour=RETURN)

@@ -46,7 +46,7 @@ _FIT: dict[Outline, tuple[float, float, float, float]] = {
     "slanted": (1, 1, 20 + 2 * SLANT, 10),
     "funnel": (1, 1, 20 + 2 * SLANT, 10),
     "diamond": (1.7, 1.7, 20, 6),
-    "hexagon": (1.4, 1, 24, 16),
+    "hexagon": (1.3, 1, 36, 22),
     "ellipse": (1.3, 1.3, 18, 12),
     "cornered": (1, 1, 32, 16),
     "solid": (1, 1, 28, 18),
@@ -72,6 +72,17 @@ class Figure:
         wider, higher, margin_x, margin_y = _FIT[self.outline]
         self.width = width_of(self.label) * wider + margin_x
         self.height = height_of(self.label) * higher + margin_y
+        if self.outline == "diamond":
+            self.width = max(self.width, self._diamond_width())
+
+    def _diamond_width(self) -> float:
+        """A line far from the middle has only part of the width."""
+        widths, top = [], -height_of(self.label) / 2
+        for line in self.label:
+            farthest = abs(top + line.height / 2) + 0.4 * line.size
+            widths.append((line.width + 6) / (1 - 2 * farthest / self.height))
+            top += line.height
+        return max(widths)
 
     def reach(self, side: int, down: float = 0.0) -> float:
         """How far the outline lies from the centre, to the left (−1) or right (1), at `down` below the centre."""

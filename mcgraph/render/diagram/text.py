@@ -13,7 +13,9 @@ from typing import Literal, TypeAlias
 FONTS = ("STIXGeneral", "Times New Roman", "Liberation Serif", "Nimbus Roman", "Times", "serif")
 INK, GREY = "#1a1a1a", "#555555"
 BODY_SIZE, NOTE_SIZE = 14, 11
-LINE_WIDTH = 290.0
+LINE_WIDTH = 330.0
+#: The space between factors.
+THIN = "\u2009"
 
 _SCRIPT_SCALE = 0.83
 _LONGEST_WORD = 24
@@ -105,7 +107,9 @@ def _wrapped(runs: Runs, room: float, most: int) -> list[tuple[Run, ...]]:
     start = 0
     while start < len(runs) and len(rows) < most:
         end = _line_end(runs, start, room)
-        rows.append([replace(runs[start], text=runs[start].text.lstrip()), *runs[start + 1 : end]])
+        # A product that is broken shows its dot.
+        opening = "· " if runs[start].text == THIN else runs[start].text.lstrip()
+        rows.append([replace(runs[start], text=opening), *runs[start + 1 : end]])
         start = end
     if start < len(runs):
         rows[-1].append(Run(" …"))
@@ -118,7 +122,7 @@ def _line_end(runs: Runs, start: int, room: float) -> int:
     for position in range(start, len(runs)):
         run = runs[position]
         if position > start and not run.script:
-            seams.append((used < 0.4 * room, 1000 if run.seam is None else run.seam, -position))
+            seams.append((used < 0.3 * room, 1000 if run.seam is None else run.seam, -position))
         used += _ems(run)
         if used > room and seams:
             marked = [seam for seam in seams if seam[1] < 1000]

@@ -8,7 +8,7 @@ import networkx as nx
 
 from mcgraph.graph.analysis import Graph
 from mcgraph.graph.network import END, end_of
-from mcgraph.graph.nodes import Block, Node, Steps
+from mcgraph.graph.nodes import Block, Loop, Node, Steps
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,9 @@ class View:
         found: dict[tuple[str, str, str, str | None], dict[str, None]] = {}
         for tail, head, data in network.edges(data=True):
             flow = data["flow"]
-            if not {"information": self.shows_information, "return": self.shows_control}.get(flow, True):
+            if flow == "information" and not self.shows_information:
+                continue
+            if flow == "return" and not self.shows_control and not isinstance(network.nodes[head]["node"], Loop):
                 continue
             # What an open block is given by `with` is drawn to the steps that read it.
             if flow == "information" and isinstance(network.nodes[head]["node"], Block) and head not in self._stand_ins:
