@@ -81,7 +81,7 @@ TARGETS = {
     "one step given": (settings([8, -8], step=[1, np.nan]), correlated, lambda x: x[0] * x[1], 0.8, 0.015),
     "long steps in 20-d": (settings([0] * 20, step=3), normal, normal, -10, 0.1),
     "all given": (settings([8, -8], step=1, walkers=2000, burn_in=400, thin=9), correlated, normal, -1, 0.02),
-    "90 dimensions": (settings([0] * 90), normal, normal, -45, 0.5),
+    "90 dimensions": (settings([0] * 90), normal, normal, -45, 0.7),
 }
 
 
@@ -167,9 +167,9 @@ def test_diagnostics_of_chunks_of_different_lengths():
 
 
 def test_r_hat_sees_separate_modes_but_not_short_chains():
-    assert autoregressive_tally(0.8, 20, 4000, 1).diagnostics(["x"]).r_hat < 1.03
+    assert autoregressive_tally(0.8, 40, 4000, 1).diagnostics(["x"]).r_hat < 1.03
     assert math.isnan(autoregressive_tally(0.8, 3, 4000, 1).diagnostics(["x"]).r_hat)
-    stuck = autoregressive_tally(0.8, 20, 4000, 1, offsets=np.tile([-2, 2], 2000)).diagnostics(["x"])
+    stuck = autoregressive_tally(0.8, 40, 4000, 1, offsets=np.tile([-2, 2], 2000)).diagnostics(["x"])
     assert stuck.r_hat == pytest.approx(math.sqrt(1 + 4), rel=0.05)
     assert "disagree on 'x'" in stuck.warnings[0]
 

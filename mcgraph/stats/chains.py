@@ -120,8 +120,10 @@ class ChainTally:
         dimensions, steps, walkers = kept.shape
         half = steps // 2
         settled = pilot.restless < 0
-        time = pilot.time / thin if settled else 1.0
-        split = half >= max(2, time)
+        decay = ((pilot.time - 1) / (pilot.time + 1)) ** thin
+        thinned_time = (1 + decay) / (1 - decay)
+        time = thinned_time if settled else 1.0
+        split = half >= 2 * time
         names = "total squares squared_totals within drift squared_drift memory squared_memory"
         sums = {name: np.zeros((2, dimensions + 1)) for name in names.split()}
         firsts = None if origin is None else scores(origin, pilot.centre, pilot.scale)
@@ -151,7 +153,7 @@ class ChainTally:
             chains=walkers,
             events=walkers * steps,
             squared_lengths=float(walkers * steps**2),
-            expected_inflation=walkers * steps * _inflation(pilot.time / thin, steps),
+            expected_inflation=walkers * steps * _inflation(thinned_time, steps),
             expected_within=walkers * within,
             expected_bias=walkers * float(trace) if origin is None and settled else 0.0,
             totals_by_length=steps * sums["total"],
