@@ -51,6 +51,10 @@ class RunError(McgraphError, RuntimeError):
     """The run cannot go on. Exit status 1."""
 
 
+class McgraphWarning(UserWarning):
+    """A result that stands, with a doubt. `result.warnings` holds the same texts."""
+
+
 def suggestion(word: str, known: Iterable[str], noun: str = "names") -> str:
     """A remedy for an unknown word: the nearest known one, or else the list of them."""
     by_folded = {name.casefold(): name for name in known}

@@ -17,7 +17,7 @@ from mcgraph.stats.chains import ChainDiagnostics
 if TYPE_CHECKING:
     import boost_histogram as bh
 
-    from mcgraph.run.training import Trained
+    from mcgraph.run.trained import Trained
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,97 @@
+"""The flags that several commands share, and their reading."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib.util
+import json
+import sys
+from collections.abc import Callable, Sequence
+from decimal import Decimal, InvalidOperation
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from mcgraph.errors import UsageError
+
+if TYPE_CHECKING:
+    from mcgraph.run.sampler import Sampler
+
+SpecFile = Annotated[Path, Argument(metavar="SPEC", help="The spec's YAML file.", show_default=False)]
+Seed = Annotated[int | None, Option(help="Fixes the result bit for bit. Chosen and printed if absent.")]
+TrainingSeed = Annotated[int, Option(help="The seed of pilot runs and adaptation.")]
+Settings = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE", help="Override a param. Repeatable.")]
+Sampling = Annotated[str | None, Option(metavar="NAME", help="plain, antithetic, sobol, stratified, vegas or foam.")]
+Workers = Annotated[int | None, Option(help="Threads. All cores by default.")]
+Rng = Annotated[str, Option(metavar="NAME", help="sfc64, pcg64, philox or mt19937.")]
+Functions = Annotated[Path | None, Option(metavar="FILE.py", help="Python functions that the spec may call.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+
+
+def parse_count(text: str, flag: str = "-n") -> int:
+    try:
+        number = Decimal(text)
+        if 1 <= number <= 2**62 and number == int(number):
+            return int(number)
+    except InvalidOperation:
+        pass
+    raise UsageError(f"{flag} is '{text}'", "Give a whole number, 1 or more, such as 100000 or 1e6.")
+
+
+def parse_settings(settings: Sequence[str] | None) -> dict[str, str]:
+    params = {}
+    for setting in settings or ():
+        name, equals, value = setting.partition("=")
+        if not (equals and name.strip() and value.strip()):
+            raise UsageError(f"--set '{setting}' is not NAME=VALUE", "Write it as in --set gamma=0.5.")
+        params[name.strip()] = value
+    return params
+
+
+def load_functions(path: Path | None) -> dict[str, Callable[..., Any]]:
+    """The file's public functions. One that it merely imports does not replace a built-in of the same name."""
+    from mcgraph.expr.resolve import FUNCTION_NAMES
+
+    if path is None:
+        return {}
+    found = importlib.util.spec_from_file_location("_mcgraph_functions", path)
+    if not path.is_file() or found is None or found.loader is None:
+        raise UsageError(f"--functions: there is no Python file '{path}'", "Give the path of a .py file.")
+    module = importlib.util.module_from_spec(found)
+    sys.path.append(str(path.resolve().parent))
+    # Registered only while it loads: pickling then sends its functions by value, as a cluster needs.
+    sys.modules[found.name] = module
+    try:
+        found.loader.exec_module(module)
+    except Exception as error:
+        raise UsageError(
+            f"{path} raised {type(error).__name__}: {error}", "Run it with python to see where."
+        ) from error
+    finally:
+        del sys.modules[found.name]
+    return {
+        name: value
+        for name, value in vars(module).items()
+        if callable(value)
+        and not name.startswith("_")
+        and (name not in FUNCTION_NAMES or getattr(value, "__module__", None) == found.name)
+    }
+
+
+def compile_file(
+    path: Path, settings: Sequence[str] | None, functions: Path | None, sampling: str | None, training_seed: int
+) -> Sampler:
+    from mcgraph.run.sampler import compile
+
+    params = parse_settings(settings)
+    return compile(path, params, load_functions(functions), sampling=sampling, training_seed=training_seed)
+
+
+def keeping_stdout_clean() -> contextlib.AbstractContextManager[Any]:
+    """What a supplied function prints must not end up in the JSON."""
+    return contextlib.redirect_stdout(sys.stderr)
+
+
+def print_json(data: Any) -> None:
+    print(json.dumps(data, allow_nan=False))

@@ -1,0 +1,102 @@
+"""Instructions that draw: uniform numbers, and the variables made of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mcgraph.errors import RunError
+from mcgraph.expr.tree import Expr
+from mcgraph.graph.groups import Group
+from mcgraph.graph.nodes import Formula, ShapeMap
+from mcgraph.kernel.context import Context
+from mcgraph.kernel.frame import Frame, repeated, taken
+from mcgraph.kernel.region import Instruction
+from mcgraph.sampling.base import Adaptive, Points, open_uniform
+
+
+class DrawPlain(Instruction):
+    isolated = True
+
+    def __init__(self, column: Expr) -> None:
+        self.writes = (column,)
+
+    def run(self, frame: Frame, context: Context) -> None:
+        column = self.writes[0]
+        frame.columns[column] = open_uniform(context.rng, (*(column.dims or ()), frame.size))
+
+
+class DrawFromGroup(Instruction):
+    """Takes uniform numbers from a sampling method. One that is not trained yet gives plain ones."""
+
+    def __init__(self, group: Group, offsets: Mapping[Expr, int], jacobian: Expr | None) -> None:
+        self.group, self.offsets, self.jacobian = group, offsets, jacobian
+        self.writes = (*offsets, *([jacobian] if jacobian else []))
+
+    def run(self, frame: Frame, context: Context) -> None:
+        rows, points = None, context.supplied.get(self.group)
+        if points is not None:
+            rows = frame.trial_rows()
+        else:
+            points = self._draw(frame, context)
+        for column, offset in self.offsets.items():
+            u = points.u[offset : offset + column.dims[0]] if column.dims else points.u[offset]
+            frame.columns[column] = u if rows is None else taken(u, rows)
+        if self.jacobian is not None:
+            if points.jacobian is None:
+                frame.columns[self.jacobian] = repeated(1.0, frame.size)
+            else:
+                frame.columns[self.jacobian] = points.jacobian if rows is None else taken(points.jacobian, rows)
+
+    def _draw(self, frame: Frame, context: Context) -> Points:
+        if context.probe and (u := context.probe.points(self.group, frame)) is not None:
+            return Points(u)
+        source = context.sources.get(self.group.path)
+        if isinstance(source, Adaptive):
+            return source.draw(context.rng, frame.size)
+        return Points(open_uniform(context.rng, (self.group.dimensions, frame.size)))
+
+
+class SampleShape(Instruction):
+    """Also gives the shape's integral where that varies and is not known yet, and drops events with an empty range."""
+
+    def __init__(self, node: ShapeMap, u: Expr, integral: Expr | None, must_pass: bool) -> None:
+        self.binder, self.integral, self.must_pass = node.binder, integral, must_pass
+        self.reads = (u, *node.binder.inputs)
+        self.writes = (*node.variables, *([integral] if integral else []))
+        self.isolated = integral is None
+
+    def run(self, frame: Frame, context: Context) -> None:
+        columns = frame.columns
+        shape = self.binder.fixed or self.binder.bind(*(columns[expr] for expr in self.binder.inputs))
+        u = columns[self.reads[0]]
+        filled = None
+        if shape.empty is not False and np.any(shape.empty):
+            if self.must_pass:
+                raise RunError(
+                    "the range of this normalised map is empty for some events, so its block's integral is not known",
+                    "Keep the ends from crossing, or end the block in `reject`.",
+                )
+            filled = (~np.broadcast_to(shape.empty, u.shape).reshape(-1, frame.size).any(axis=0)).nonzero()[0]
+        if filled is None or len(filled):
+            columns[self.writes[0]] = shape.sample(u)
+            if self.integral is not None:
+                columns[self.integral] = self.binder.integral_of(shape, frame.size)
+        if filled is not None:
+            frame.keep(filled, self.dead)
+
+
+class AssignImage(Instruction):
+    """Takes a variable's value from a mapping of the author's own."""
+
+    def __init__(self, variable: Expr, formula: Formula, shown: tuple[Expr, ...]) -> None:
+        self.formula, self.shown = formula, shown
+        self.reads, self.writes = (formula.expr, *shown), (variable,)
+
+    def run(self, frame: Frame, context: Context) -> None:
+        values = frame.columns[self.writes[0]] = frame.column(self.formula.expr)
+        if np.isnan(values.min()):
+            row = int(np.isnan(values).reshape(-1, frame.size).any(axis=0).argmax())
+            cause = f"'{self.formula.text}' is NaN{frame.describe(row, self.shown)}"
+            raise RunError(cause, "A mapping must be defined for all uniforms in (0, 1).", self.formula.place)

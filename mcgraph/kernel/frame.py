@@ -1,0 +1,120 @@
+"""A batch of events in flight: one column for each expression that is still needed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mcgraph.arrays import Array, Indices
+from mcgraph.expr.tree import Expr
+
+
+class Columns(dict[Expr, Any]):
+    def __missing__(self, expr: Expr) -> Any:
+        if not expr.is_constant:
+            raise KeyError(expr)
+        return expr.payload
+
+
+def repeated(value: Any, size: int) -> Array:
+    """A column of one value, which takes no memory. Its stride of zero lets later steps skip their work."""
+    value = np.asarray(value)
+    if value.ndim:
+        return np.broadcast_to(value, (*value.shape[:-1], size))
+    column: Array = np.ndarray((size,), value.dtype, value, strides=(0,))
+    column.flags.writeable = False
+    return column
+
+
+def taken(column: Array, rows: Indices) -> Array:
+    if column.strides == (0,):
+        return repeated(column[0], len(rows))
+    # The rows are valid by construction, and "clip" is the mode that does not check them.
+    return column.take(rows, axis=-1, mode="clip")
+
+
+class Frame:
+    __slots__ = ("_summaries", "columns", "parent", "rows", "size")
+
+    def __init__(self, columns: Columns, size: int, parent: Frame | None = None, rows: Indices | None = None) -> None:
+        self.columns = columns
+        self.size = size
+        self.parent = parent
+        #: Each event's position in the parent frame, or among the trials. None while no event has left.
+        self.rows = rows
+        self._summaries: dict[Expr, tuple[float, float, float]] = {}
+
+    def column(self, expr: Expr) -> Array:
+        return repeated(expr.payload, self.size) if expr.is_constant else self.columns[expr]
+
+    def summary(self, expr: Expr) -> tuple[float, float, float]:
+        """The sum, the least and the largest value."""
+        found = self._summaries.get(expr)
+        if found is None:
+            values = self.columns[expr]
+            if expr.is_constant or values.strides == (0,):
+                value = float(values.flat[0])
+                found = value * self.size, value, value
+            else:
+                found = float(np.einsum("i->", values)), float(values.min()), float(values.max())
+            self._summaries[expr] = found
+        return found
+
+    def replace(self, columns: Columns) -> None:
+        self.columns = columns
+        self._summaries = {}
+
+    def keep(self, rows: Indices, dead: Iterable[Expr] = ()) -> None:
+        """Keeps these events, in rising order. `dead` columns are dropped first, which saves moving them."""
+        if len(rows) == self.size:
+            return
+        for expr in dead:
+            self.columns.pop(expr, None)
+        self.replace(Columns({expr: taken(column, rows) for expr, column in self.columns.items()}))
+        self.rows = rows if self.rows is None else taken(self.rows, rows)
+        self.size = len(rows)
+
+    def subset(self, exprs: Iterable[Expr], rows: Indices | None) -> Frame:
+        if rows is None:
+            return Frame(Columns({expr: self.columns[expr] for expr in exprs}), self.size, self)
+        return Frame(Columns({expr: taken(self.columns[expr], rows) for expr in exprs}), len(rows), self, rows)
+
+    def positions(self) -> Indices:
+        return np.arange(self.size) if self.rows is None else self.rows
+
+    def trial_rows(self) -> Indices | None:
+        """Each event's position among the trials; None if they are all there."""
+        outer = self.parent.trial_rows() if self.parent else None
+        if outer is None or self.rows is None:
+            return self.rows if outer is None else outer
+        return taken(outer, self.rows)
+
+    def describe(self, row: int, variables: Iterable[Expr]) -> str:
+        shown = []
+        for variable in variables:
+            value = self.columns[variable][..., row]
+            text = np.array2string(value, threshold=8, separator=", ") if value.ndim else f"{value.item():.9g}"
+            shown.append(f"{variable.payload} = {text}")
+        return f" for the event {', '.join(shown)}" if shown else ""
+
+
+class Gathering:
+    """Columns that are filled piece by piece, by channels or by passes, keeping the events in order."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.columns: dict[Expr, Array] = {}
+
+    def put(self, expr: Expr, rows: Indices | slice, values: Any) -> None:
+        column = self.columns.get(expr)
+        if column is None:
+            dims = np.shape(values)[:-1] if expr.dims is None else expr.dims
+            column = self.columns[expr] = np.empty((*dims, self.size), bool if expr.kind == "bool" else float)
+        if expr.kind in ("complex", "any") and np.iscomplexobj(values) and column.dtype != complex:
+            column = self.columns[expr] = column.astype(complex)
+        if column.ndim == 1:
+            column[rows] = values
+        else:
+            column[..., rows] = values

@@ -1,0 +1,40 @@
+"""`mcgraph.draw`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from mcgraph.errors import UsageError
+from mcgraph.render.diagram import Diagram, draw_graph
+from mcgraph.run.result import Result
+from mcgraph.run.sampler import Functions, Sampler, SpecLike, compile
+
+_EVENTS_FOR_STATS = 20_000
+
+
+def draw(
+    spec: SpecLike | Sampler,
+    out: str | os.PathLike[str] | None = None,
+    *,
+    flow: str = "control",
+    stats: bool | Result = False,
+    depth: int | None = None,
+    params: Mapping[str, Any] | None = None,
+    functions: Functions | None = None,
+) -> Diagram:
+    """The diagram of a spec, saved to `out` if that is given. `stats` is a result to show, or True for a short run."""
+    if isinstance(spec, Sampler) and (params or functions):
+        raise UsageError("a sampler already has its params and functions", "Pass them to mcgraph.compile.")
+    sampler = spec if isinstance(spec, Sampler) else compile(spec, params, functions)
+    result = sampler.sample(_EVENTS_FOR_STATS, seed=0) if stats is True else stats
+    if isinstance(result, Result) and [node.path for node in result.nodes] != [
+        node.path for node in sampler._graph.nodes
+    ]:
+        raise UsageError("`stats` is the result of another spec", "Pass a result of this one, or True.")
+    nodes = result.nodes if isinstance(result, Result) else None
+    diagram = draw_graph(sampler._graph, flow=flow, nodes=nodes, depth=depth)
+    if out is not None:
+        diagram.save(out)
+    return diagram

@@ -1,0 +1,137 @@
+"""From tallies to estimates."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from mcgraph.arrays import Floats
+from mcgraph.graph.nodes import Block, Map, Reject
+from mcgraph.graph.terms import Scale
+from mcgraph.kernel.program import Program
+from mcgraph.run.result import Estimate, Histogram, NodeResult, ObservableResult, WeightSummary
+from mcgraph.stats.ratio import Ratio
+from mcgraph.stats.tally import Tally
+
+
+class Estimates:
+    def __init__(self, program: Program, tally: Tally) -> None:
+        self.program, self.tally, self.graph = program, tally, program.graph
+        #: The integral that a mean score of 1 stands for.
+        self._unit = program.accounts.ledger.crude
+        for acceptance in tally.blocks.acceptance:
+            self._unit *= Scale.of(acceptance.value if acceptance.units else 0.0)
+        self.exact = self._exact()
+        self._error = 0.0 if self.exact is not None else self._error_of_score()
+
+    @property
+    def integral(self) -> Estimate:
+        if self.exact is not None:
+            return Estimate(float(self.exact), 0.0)
+        return Estimate(self._unit.times(self.tally.events.score.value), self._unit.times(self._error))
+
+    @property
+    def relative_error(self) -> float:
+        score = abs(self.tally.events.score.value)
+        return 0.0 if self.exact is not None else self._error / score if score else math.inf
+
+    def _exact(self) -> Scale | None:
+        exact, nodes = self.program.accounts.ledger.exact, self.tally.nodes
+        if exact is None or not exact.is_constant:
+            return None
+        # The closed form counts each normalised step as 1, which an empty range belies.
+        for node, entered, passed in zip(self.graph.nodes, nodes.entered, nodes.passed, strict=True):
+            if entered != passed and isinstance(node, Map | Block) and node.normalize:
+                return None
+        return exact.scale
+
+    def _error_of_score(self) -> float:
+        """The integral is the mean score times each block's acceptance. This is its error, in units of the score."""
+        score, blocks = self.tally.events.score, self.tally.blocks
+        size = math.hypot(score.value, score.error)
+        if not blocks.acceptance or not size or not all(acceptance.x_sum for acceptance in blocks.acceptance):
+            return score.error
+        mean = score.value / size
+        variance = (score.error / size) ** 2
+        for block, around in enumerate(self.program.nesting):
+            own = blocks.acceptance[block]
+            variance += (mean * own.error / own.value) ** 2 if own.units > 1 else 0.0
+            for depth, child in enumerate(around):
+                # The level's score is correlated with the chance of the accepted try, and with no other try.
+                level = blocks.acceptance[around[depth - 1]] if depth else score
+                typical = blocks.carried[block, depth + 1] / max(blocks.delivered[child], 1)
+                shift = (blocks.scored[block, depth] - level.x_sum * typical) / own.x_sum
+                variance += 2 * mean * (mean * shift / level.x_sum if depth else shift / score.y_sum / size)
+        return size * math.sqrt(max(variance, 0.0))
+
+    @property
+    def _normalises_to_integral(self) -> bool:
+        """Unless signs cancel so far that the sum of the weights is mostly noise."""
+        weights = self.tally.events.weights
+        return weights.count > 0 and abs(weights.total) >= weights.magnitude / 2
+
+    @property
+    def scale(self) -> float:
+        events = self.tally.events
+        if not self._normalises_to_integral:
+            return self._unit.times(events.produced / max(events.weights.count, 1) / events.trials)
+        if self.exact is not None:
+            return self.exact.times(1 / events.weights.total)
+        return self._unit.times(events.score.value / events.weights.total)
+
+    def observables(self) -> dict[str, ObservableResult]:
+        results = {}
+        for name, observable in self.graph.observables.items():
+            mean = self.tally.events.means.get(name, Ratio())
+            histogram = None if observable.edges is None else self._histogram(name, observable.edges)
+            results[name] = ObservableResult(mean.value, mean.error, histogram)
+        return results
+
+    def _histogram(self, name: str, edges: Floats) -> Histogram:
+        events = self.tally.events
+        binned, score = events.histograms.get(name), events.score
+        if binned is None or not events.weights.count:
+            return Histogram(edges, np.zeros(len(edges) + 1), np.zeros(len(edges) + 1))
+        slopes = (0.0, -1 / events.trials, 0.0)
+        if self._normalises_to_integral and self.exact is not None:
+            slopes = (0.0, 0.0, -1 / events.weights.total)
+        elif self._normalises_to_integral and score.x_sum:
+            slopes = (1 / score.x_sum, -1 / events.trials, -1 / events.weights.total)
+        errors = binned.errors(slopes)
+        if self.tally.blocks.acceptance and score.value and self._error > score.error:
+            from_blocks = math.sqrt((self._error / score.value) ** 2 - (score.error / score.value) ** 2)
+            errors = np.hypot(errors, binned.sums * from_blocks)
+        factor = self.scale * binned.unit
+        return Histogram(edges, binned.sums * factor, errors * abs(factor))
+
+    def nodes(self) -> tuple[NodeResult, ...]:
+        tally, results = self.tally.nodes, []
+        for slot, node in enumerate(self.graph.nodes):
+            entered, bound = int(tally.entered[slot]), self.program.accounts.entries[node].bound
+            results.append(
+                NodeResult(
+                    node.path,
+                    node.kind,
+                    entered,
+                    int(tally.passed[slot]),
+                    float(tally.weight_sum[slot]) / entered if entered else math.nan,
+                    float(tally.weight_max[slot]),
+                    float(bound.payload) if bound is not None and bound.is_constant else None,
+                    int(tally.overweight[slot]),
+                    float(tally.excess[slot] / tally.load[slot]) if tally.overweight[slot] else 0.0,
+                )
+            )
+        return tuple(results)
+
+    def weight_summary(self) -> WeightSummary:
+        weights = self.tally.events.weights
+        if not weights.count:
+            return WeightSummary(0.0, 0.0, 0.0, 0, 0)
+        overweight = min(int(self.tally.nodes.overweight.sum()), weights.count)
+        last = [node for node in self.graph.root.nodes if node.kind != "let"][-1:]
+        if last and isinstance(last[0], Reject):
+            bound = self.program.accounts.entries[last[0]].bound
+            # Events beyond those that were asked for are counted at the node, but not delivered.
+            overweight = weights.above_one if bound is not None and bound.is_constant else overweight
+        return WeightSummary(weights.least, weights.most, weights.total / weights.count, weights.negative, overweight)

@@ -1,0 +1,185 @@
+"""Lays out the trials of a chunk: independent ones, replicas of a design, stratified sweeps, or Markov chains."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from mcgraph.arrays import Array, Floats
+from mcgraph.errors import RunError
+from mcgraph.expr.evaluate import as_function
+from mcgraph.expr.tree import Expr
+from mcgraph.graph.groups import Group
+from mcgraph.graph.nodes import Block, Metropolis, Node
+from mcgraph.kernel.frame import Columns, Frame
+from mcgraph.kernel.program import Trials, batch_size
+from mcgraph.run.trained import Trained
+from mcgraph.sampling.base import Design, Points, Sweeping
+from mcgraph.sampling.metropolis import Chains, LogTarget
+from mcgraph.stats.folding import Folding
+
+_CHUNK_TRIALS = 1 << 18
+_CHUNK_NUMBERS = 1 << 23
+_FIRST_CHUNK = 512
+_REPLICAS = 64
+_LARGEST_REPLICA, _LARGEST_REPLICA_FOR_EVENTS = 1 << 16, 1 << 11
+
+
+class Feed:
+    """Independent trials."""
+
+    #: Chunks hold whole multiples of this many trials.
+    granule = 1
+    #: A chunk that is cut short still has this many, or else too few replicas would carry the error.
+    least = 1
+    correlated = False
+    #: A chunk is one batch, whose events must be shuffled to come in random order.
+    shuffles = False
+
+    def __init__(self, trained: Trained) -> None:
+        self.batch = batch_size(trained.graph)
+        self.full = max(self.batch, min(_CHUNK_TRIALS, _CHUNK_NUMBERS // max(trained.graph.width, 1)))
+
+    def chunk_size(self, index: int) -> int:
+        # Small first chunks show a fault, or the efficiency, before much is spent.
+        return min(self.full, _FIRST_CHUNK << min(index, 30))
+
+    def batches(self, rng: np.random.Generator, trials: int) -> Iterator[Trials]:
+        for start in range(0, trials, self.batch):
+            yield Trials(min(self.batch, trials - start))
+
+
+class DesignFeed(Feed):
+    correlated = True
+
+    def __init__(self, trained: Trained, designs: Mapping[Group, Design], for_events: bool, trials: int) -> None:
+        super().__init__(trained)
+        self.shuffles = for_events
+        self._designs = designs
+        self._weighted = not for_events and len(designs) == 1 and not trained.graph.counted_blocks
+        largest = _LARGEST_REPLICA_FOR_EVENTS if for_events else _LARGEST_REPLICA
+        most = max(1, min(trials // _REPLICAS, largest, self.full // (_REPLICAS // 2 if for_events else 2)))
+        self._sizes = {group: design.replica_size(most, self._weighted) for group, design in designs.items()}
+        self.granule = max(self._sizes.values())
+        self.least = self.granule * _REPLICAS // 2 if for_events else self.granule
+        self.batch = max(self.least, self.batch - self.batch % self.granule)
+        self.full = self.batch * (1 if for_events else max(1, min(self.full, trials // 8) // self.batch))
+
+    def chunk_size(self, index: int) -> int:
+        return self.full
+
+    def batches(self, rng: np.random.Generator, trials: int) -> Iterator[Trials]:
+        for batch in super().batches(rng, trials):
+            replicas, points = batch.count // self.granule, {}
+            for group, design in self._designs.items():
+                size = self._sizes[group]
+                each = math.ceil(self.granule / size)
+                points[group] = design.replicas(rng, replicas * each, size, self._weighted)
+                if len(self._designs) > 1:
+                    # Without this, stratum i of one design would always meet stratum i of another.
+                    order = rng.permuted(np.arange(replicas * each * size).reshape(replicas, -1), axis=1)
+                    points[group] = Points(points[group].u.take(order[:, : self.granule].ravel(), axis=1))
+            factor = next(iter(points.values())).jacobian
+            yield Trials(batch.count, points, folding=Folding("replicas", batch.count, self.granule), factor=factor)
+
+
+class SweepFeed(Feed):
+    granule = least = 2
+    correlated = True
+
+    def __init__(self, trained: Trained, group: Group, source: Sweeping, trials: int) -> None:
+        super().__init__(trained)
+        self._group, self._source = group, source
+        self.full = source.sweep_size(trials)
+
+    def chunk_size(self, index: int) -> int:
+        return self.full
+
+    def batches(self, rng: np.random.Generator, trials: int) -> Iterator[Trials]:
+        for points in self._source.sweep(rng, trials, self.batch):
+            count = points.u.shape[1]
+            yield Trials(count, {self._group: points}, folding=Folding("pairs", count, 2))
+
+
+class ChainFeed(Feed):
+    correlated = True
+
+    def __init__(self, trained: Trained, node: Metropolis, chains: Chains) -> None:
+        super().__init__(trained)
+        self._node, self._chains, self._log_target = node, chains, log_target_of(node)
+        self.batch = self.full = chains.walkers * chains.most_steps
+
+    def chunk_size(self, index: int) -> int:
+        return self.full
+
+    def batches(self, rng: np.random.Generator, trials: int) -> Iterator[Trials]:
+        walkers = self._chains.walkers
+        for batch in super().batches(rng, trials):
+            try:
+                states, tally = self._chains.walk(self._log_target, rng, math.ceil(batch.count / walkers))
+            except RunError as error:
+                error.place = error.place or self._node.place
+                raise
+            columns = _by_variable(self._node, states[:, : batch.count])
+            yield Trials(batch.count, {}, columns, Folding("walkers", batch.count, walkers), chains=tally)
+
+
+def choose_feed(trained: Trained, for_events: bool, trials: int) -> Feed:
+    """`trials` is about how many the run will take."""
+    graph, sources = trained.graph, trained.findings.sources
+    if graph.metropolis:
+        return pilot_feed(trained)
+    designs = {group: source for group in graph.groups if isinstance(source := sources.get(group.path), Design)}
+    if designs:
+        return DesignFeed(trained, designs, for_events, trials)
+    # One grid under a branch would see only some of a sweep's points.
+    outermost = {node for node in graph.root.nodes for node in _outside_channels(node)}
+    for group in () if for_events or trials < 2 else graph.groups:
+        if isinstance(source := sources.get(group.path), Sweeping) and group.level is None and group.first in outermost:
+            return SweepFeed(trained, group, source, trials)
+    return Feed(trained)
+
+
+def pilot_feed(trained: Trained) -> Feed:
+    node, chains = trained.graph.metropolis, trained.findings.chains
+    return ChainFeed(trained, node, chains) if node and chains else Feed(trained)
+
+
+def _outside_channels(node: Node) -> Iterator[Node]:
+    yield node
+    for child in node.steps.nodes if isinstance(node, Block) else ():
+        yield from _outside_channels(child)
+
+
+def _by_variable(node: Metropolis, states: Floats) -> dict[Expr, Array]:
+    columns, start = {}, 0
+    for variable in node.variables:
+        size = math.prod(variable.dims or ())
+        columns[variable] = states[start : start + size] if variable.dims else states[start]
+        start += size
+    return columns
+
+
+def log_target_of(node: Metropolis) -> LogTarget:
+    ((key, formula),) = node.formulas.items()
+    function = as_function(formula.expr, node.variables)
+
+    def log_target(states: Floats) -> Floats:
+        columns = _by_variable(node, states)
+        written = function(*columns.values())
+        values: Floats = np.log(written) if key == "target" else written
+        if not np.ndim(values) or np.may_share_memory(values, states):
+            values = np.array(np.broadcast_to(values, states.shape[1:]))
+        if not values.max(initial=0.0) < math.inf:
+            row = int((values < math.inf).argmin())
+            event = Frame(Columns(columns), states.shape[1]).describe(row, node.variables[:8])
+            raise RunError(
+                f"step {node.path}: the {key} '{formula.text}' is {np.broadcast_to(written, values.shape)[row]:g}{event}",
+                "A target is finite and not negative. Give the variables a `range`, or guard it with where(…).",
+                formula.place,
+            )
+        return values
+
+    return log_target

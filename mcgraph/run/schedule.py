@@ -1,0 +1,161 @@
+"""Runs chunks until the request is met. Each chunk's size follows from the chunks before it, and from nothing else."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from mcgraph.kernel.context import FUTILE_SECONDS, FUTILE_TRIES, NothingPasses, nothing_passes
+from mcgraph.run.chunks import Chunk, Job, Task
+from mcgraph.run.estimates import Estimates
+from mcgraph.run.pools import Pool
+from mcgraph.run.result import Result
+from mcgraph.run.streams import training_stream
+from mcgraph.run.summary import summarise
+from mcgraph.stats.tally import EventTally, Tally
+
+_LEAST_TRIALS = 256
+_LEAST_TRIALS_FOR_RTOL, _LEAST_EVENTS_FOR_RTOL, _LEAST_UNITS_FOR_RTOL = 30_000, 400, 64
+#: A tolerance is given up if, judged after the first number of trials, it would take more than the second.
+_JUDGED_AFTER, _OUT_OF_REACH = 10**7, 10**13
+
+
+@dataclass
+class Position:
+    """How far a run has come: all that a checkpoint must hold."""
+
+    tally: Tally
+    next_index: int = 0
+    #: (trials, integral, error), thinned so that it grows as the logarithm of the trials.
+    history: list[tuple[int, float, float]] = field(default_factory=list)
+
+
+class Run:
+    def __init__(self, job: Job, position: Position | None = None) -> None:
+        self.job, self.request = job, job.request
+        if position is None:
+            blank = job.program.context(training_stream(0, "unused"), {})
+            position = Position(Tally(EventTally(), blank.node_tally(), blank.block_tally(), 0))
+        self.position = position
+        self._remarks: list[str] = []
+        self._given_up = False
+
+    @classmethod
+    def hopeless(cls, job: Job, error: NothingPasses) -> Run:
+        """An integration whose training has already shown that nothing passes."""
+        run = cls(job)
+        run._give_up(error)
+        return run
+
+    def _give_up(self, error: NothingPasses) -> None:
+        self._remarks.append(f"{error.cause}. The integral is zero, or too small to be seen.")
+        self._given_up = True
+
+    @property
+    def estimates(self) -> Estimates:
+        return Estimates(self.job.program, self.position.tally)
+
+    def chunks(self, pool: Pool) -> Iterator[Chunk]:
+        """Each chunk in order, after it has been merged into `position`. Closes the pool."""
+        position, started = self.position, time.monotonic()
+        ahead: dict[int, tuple[Task, Callable[[], Chunk]]] = {}
+        try:
+            while (task := self._next_task(time.monotonic() - started)) is not None:
+                self._look_ahead(pool, task, ahead)
+                guess, wait = ahead.pop(task.index, (None, None))
+                chunk = wait() if guess and wait and guess.trials == task.trials else None
+                if chunk is None or (task.limit is not None and chunk.tally.events.weights.count > task.limit):
+                    chunk = pool.run(task)
+                position.tally = position.tally.merged(chunk.tally)
+                position.next_index += 1
+                if not position.history or position.tally.events.trials > 1.05 * position.history[-1][0]:
+                    position.history.append(self._history_row())
+                yield chunk
+        except NothingPasses as error:
+            if self.request.for_events or position.tally.events.produced:
+                raise
+            self._give_up(error)
+        finally:
+            pool.close()
+
+    def result(self) -> Result:
+        history, trials = self.position.history, self.position.tally.events.trials
+        last = [self._history_row()] if history and history[-1][0] < trials else []
+        return summarise(self.job, self.position.tally, [*history, *last], self._remarks)
+
+    def _history_row(self) -> tuple[int, float, float]:
+        integral = self.estimates.integral
+        return self.position.tally.events.trials, integral.value, integral.error
+
+    def _next_task(self, seconds: float) -> Task | None:
+        request, tally, index = self.request, self.position.tally, self.position.next_index
+        events = tally.events
+        if not events.produced and (events.trials > FUTILE_TRIES or (events.trials and seconds > FUTILE_SECONDS)):
+            if request.for_events:
+                raise nothing_passes(self.job.graph.nodes, tally.nodes)
+            if request.count is None:
+                return None
+        if self._given_up or (request.rtol is not None and self._tolerance_settled(request.rtol)):
+            return None
+        trials = self._size(index, events.trials, events.weights.count)
+        limit = (request.count or 0) - events.weights.count if request.for_events else None
+        return Task(index, trials, limit) if trials else None
+
+    def _size(self, index: int, trials: int, delivered: float) -> int:
+        """The trials of a chunk that follows these totals; 0 if the run is over."""
+        feed, request, events = self.job.feed, self.request, self.position.tally.events
+        full = feed.chunk_size(index)
+        if request.count is None:
+            return full
+        if not request.for_events:
+            return min(full, (request.count - trials) // feed.granule * feed.granule)
+        missing = request.count - delivered
+        if missing <= 0:
+            return 0
+        if not events.trials:
+            wanted = missing if self.job.program.accounts.ledger.exact else max(missing, _LEAST_TRIALS)
+        elif not events.produced:
+            wanted = full
+        else:
+            acceptance = events.produced / events.trials
+            # Starting a chunk of correlated trials is dear, so aim high enough that it is the last.
+            wanted = (missing + 3 * math.sqrt(missing * (1 - acceptance)) * feed.correlated) / acceptance
+        return min(full, max(feed.least, math.ceil(wanted / feed.granule) * feed.granule))
+
+    def _look_ahead(self, pool: Pool, task: Task, ahead: dict[int, tuple[Task, Callable[[], Chunk]]]) -> None:
+        """Starts the chunks that will probably be wanted. A wrong guess costs time, and changes nothing."""
+        events, feed = self.position.tally.events, self.job.feed
+        # A small first chunk runs alone, so that a fault shows at once.
+        if len(ahead) + pool.bundle > pool.window or not (events.trials or feed.correlated):
+            return
+        acceptance = events.produced / events.trials if events.trials else 1.0
+        trials, delivered, guesses = events.trials, float(events.weights.count), []
+        for index in range(task.index, task.index + pool.window):
+            size = self._size(index, trials, delivered)
+            if not size or (self.request.for_events and size < feed.chunk_size(index)):
+                break
+            if index not in ahead:
+                guesses.append(Task(index, size))
+            trials, delivered = trials + size, delivered + size * acceptance
+        for guess, wait in zip(guesses, pool.submit(guesses), strict=True):
+            ahead[guess.index] = guess, wait
+
+    def _tolerance_settled(self, rtol: float) -> bool:
+        events, count = self.position.tally.events, self.request.count
+        if not events.produced:
+            return False
+        error = self.estimates.relative_error
+        enough = events.trials >= _LEAST_TRIALS_FOR_RTOL and events.produced >= _LEAST_EVENTS_FOR_RTOL
+        if enough and events.score.units >= _LEAST_UNITS_FOR_RTOL and error <= rtol:
+            return True
+        spent = count is not None and not self._size(self.position.next_index, events.trials, 0)
+        hopeless = (
+            count is None and events.trials > _JUDGED_AFTER and events.trials * (error / rtol) ** 2 > _OUT_OF_REACH
+        )
+        zero = count is None and events.trials > 10 * _JUDGED_AFTER and enough and error > 0.3
+        if (spent and not error <= rtol) or hopeless or zero:
+            why = "the trials are spent" if spent else "the integral may be zero" if zero else "it is out of reach"
+            self._remarks.append(f"rtol = {rtol:g} was not reached: {why}, and the relative error is {error:.2g}.")
+        return spent or hopeless or zero

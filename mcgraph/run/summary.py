@@ -1,0 +1,118 @@
+"""Assembles a run's result, with a warning for whatever makes its numbers doubtful."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mcgraph.errors import RunError
+from mcgraph.graph.nodes import Factor, Reject
+from mcgraph.kernel.context import nothing_passes
+from mcgraph.run.chunks import Job
+from mcgraph.run.estimates import Estimates
+from mcgraph.run.result import Estimate, NodeResult, Result
+from mcgraph.stats import tail
+from mcgraph.stats.tally import Tally
+
+_FEW_EVENTS = 30
+_DOMINANT_SHARE = 0.2
+
+
+def summarise(
+    job: Job, tally: Tally, history: Sequence[tuple[int, float, float]], remarks: Sequence[str] = ()
+) -> Result:
+    """The result without its events."""
+    graph, findings, events = job.graph, job.trained.findings, tally.events
+    estimates = Estimates(job.program, tally)
+    nodes = estimates.nodes()
+    _check_controls(job, nodes)
+    chains = None
+    if events.chains is not None and graph.metropolis is not None:
+        chains = events.chains.diagnostics(graph.metropolis.settings.names)
+    warnings = [*remarks, *_node_warnings(job, tally, nodes), *_estimate_warnings(job, estimates)]
+    return Result(
+        events={},
+        weights=np.empty(0),
+        integral=estimates.integral if events.trials else Estimate(0.0, 0.0),
+        scale=estimates.scale if events.trials else 0.0,
+        observables=estimates.observables(),
+        nodes=nodes,
+        weight_summary=estimates.weight_summary(),
+        event_count=events.weights.count,
+        trials=events.trials,
+        retries=tally.retries,
+        training_trials=findings.trials + (findings.event_trials or 0) * job.request.for_events,
+        seed=job.request.seed,
+        rng=job.request.generator.__name__.lower(),
+        warnings=(*warnings, *(chains.warnings if chains else ())),
+        convergence=np.array(history, float).reshape(-1, 3),
+        chains=chains,
+        _trained=job.trained,
+    )
+
+
+def _check_controls(job: Job, nodes: Sequence[NodeResult]) -> None:
+    before = set(job.graph.before_controls)
+    for node, seen in zip(job.graph.nodes, nodes, strict=True):
+        if node in before and isinstance(node, Factor) and seen.passed < seen.entered:
+            raise RunError(
+                f"controls must see the whole region that the maps reach, and {node.path} is zero on part of it",
+                "Move it after the last map, or remove the controls.",
+                node.place,
+            )
+
+
+def _node_warnings(job: Job, tally: Tally, nodes: Sequence[NodeResult]) -> Iterator[str]:
+    for node, seen, undefined in zip(job.graph.nodes, nodes, tally.nodes.undefined, strict=True):
+        if seen.overweight and isinstance(node, Reject):
+            bound = "" if seen.bound is None else f" {seen.bound:.4g} (the largest was {seen.max_weight:.4g})"
+            remedy = "Raise max_weight" if node.bound else "Lower the tolerance" if node.tolerance else "Set max_weight"
+            yield (
+                f"{node.path}: {seen.overweight:,} overweight events exceeded max_weight{bound}, with "
+                f"{seen.overweight_share:.2g} of the integral above it. They keep a weight above 1, so use the weights. "
+                f"{remedy} for events of equal weight."
+            )
+        if undefined:
+            yield (
+                f"{node.path}: the condition compared a NaN for {undefined:,} events, which counts as false. "
+                "If that is meant, exclude those events first, as in `x > 0 and sqrt(x) < 1`."
+            )
+
+
+def _estimate_warnings(job: Job, estimates: Estimates) -> Iterator[str]:
+    tally = estimates.tally
+    events, integral = tally.events, estimates.integral
+    if not events.trials:
+        return
+    if not events.produced:
+        yield f"{nothing_passes(job.graph.nodes, tally.nodes).cause}. The integral is zero, or too small to be seen."
+        return
+    if math.isinf(integral.value) or (not integral.value and events.score.x_sum):
+        yield "the integral is beyond the range of floats, and so is `scale`. Means are unaffected."
+    if estimates.exact is not None and not job.graph.observables:
+        return
+    if events.weights.count < _FEW_EVENTS:
+        yield f"only {events.weights.count} events contribute, too few for a reliable error. Use more."
+    elif (doubt := _tail_doubt(tally)) is not None:
+        yield f"the error is unreliable: {doubt}. Map the peak or singularity, or try sampling: vegas or foam."
+
+
+def _tail_doubt(tally: Tally) -> str | None:
+    events = tally.events
+    largest = np.sort(events.largest_scores)[-max(events.weights.count // 20, 1) :]
+    if not len(largest):
+        return None
+    if len(largest) >= _FEW_EVENTS:
+        index, error = tail.tail_index(largest)
+        top_index, top_error = tail.tail_index(largest[-_FEW_EVENTS:])
+        # A bounded weight may fall slowly for a while, but not among its very largest values.
+        if index + error < 2 and top_index - 2 * top_error < 2:
+            return (
+                f"the weights have a heavy tail, of index {index:.2f} ± {error:.2f}, so their variance looks infinite"
+            )
+    scatter = max(events.score.scatter, events.score.along)
+    if not tally.events.chains and scatter and (share := (largest[-1] / scatter) ** 2) > _DOMINANT_SHARE:
+        return f"the weights have a heavy tail, with {min(share, 1):.0%} of the variance from one trial"
+    return None

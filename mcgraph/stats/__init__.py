@@ -1,0 +1,1 @@
+"""Mergeable tallies, and the estimates derived from them."""

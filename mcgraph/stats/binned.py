@@ -1,0 +1,84 @@
+"""The sums behind a histogram whose errors allow for correlated trials and for its normalisation."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcgraph.arrays import Floats, Indices
+from mcgraph.stats.folding import Folding
+
+_DENSE_CELLS = 1 << 21
+
+
+@dataclass(frozen=True)
+class Binned:
+    """With x a unit's weight in one bin, and t = (its score, its number of trials, its weight in all bins)."""
+
+    #: A power of two that weights and scores are divided by, so that their squares stay finite.
+    unit: float
+    sums: Floats
+    squares: Floats
+    #: Σ x·t, (3, bins), and Σ t·tᵀ, (3, 3).
+    mixed: Floats
+    gram: Floats
+
+    @staticmethod
+    def of(
+        bins: Indices, count: int, weights: Floats, rows: Indices, scores: Floats, folding: Folding | None
+    ) -> Binned:
+        """`bins`, `weights` and `rows` describe the events; `scores` has a value for every trial."""
+        largest = max(float(np.abs(column).max(initial=0.0)) for column in (weights, scores))
+        unit = math.ldexp(1.0, math.frexp(largest)[1]) if largest else math.ldexp(1.0, -1000)
+        weights, scores = weights / unit, scores / unit
+        sums = np.bincount(bins, weights, count).astype(float)
+        if folding is None:
+            totals = np.zeros((3, len(scores)))
+            totals[0], totals[1], totals[2, rows] = scores, 1.0, weights
+            units, x = rows, weights
+        else:
+            totals = np.array([folding.fold(scores), folding.sizes, folding.fold_rows(rows, weights)])
+            cells, x = _by_cell(
+                folding.unit_of(rows) * count + bins, folding.signed(rows, weights), folding.units * count
+            )
+            units, bins = np.divmod(cells, count)
+        mixed = np.array([np.bincount(bins, x * column.take(units), count) for column in totals], float)
+        squares = np.bincount(bins, x * x, count).astype(float)
+        return Binned(unit, sums, squares, mixed, np.einsum("iu,ju->ij", totals, totals))
+
+    def merged(self, other: Binned) -> Binned:
+        unit = max(self.unit, other.unit)
+        first, second = self._in(unit), other._in(unit)
+        return Binned(
+            unit,
+            first.sums + second.sums,
+            first.squares + second.squares,
+            first.mixed + second.mixed,
+            first.gram + second.gram,
+        )
+
+    def _in(self, unit: float) -> Binned:
+        if unit == self.unit:
+            return self
+        factor = self.unit / unit
+        of_totals = np.array([factor, 1.0, factor])
+        mixed, gram = self.mixed * factor * of_totals[:, None], self.gram * np.outer(of_totals, of_totals)
+        return Binned(unit, self.sums * factor, self.squares * factor**2, mixed, gram)
+
+    def errors(self, slopes: tuple[float, float, float]) -> Floats:
+        """The error of each sum times a normalisation whose log changes by `slopes` with Σt, in units of `unit`."""
+        gradient = np.array([slopes[0] * self.unit, slopes[1], slopes[2] * self.unit])
+        shared = np.einsum("i,ij,j->", gradient, self.gram, gradient)
+        variance = self.squares + 2 * self.sums * np.einsum("i,ib->b", gradient, self.mixed) + self.sums**2 * shared
+        return np.asarray(np.sqrt(np.maximum(variance, 0.0)))
+
+
+def _by_cell(cells: Indices, values: Floats, count: int) -> tuple[Indices, Floats]:
+    if count <= _DENSE_CELLS:
+        sums = np.bincount(cells, values).astype(float)
+        filled = np.flatnonzero(sums != 0)
+        return filled, sums[filled]
+    filled, position = np.unique(cells, return_inverse=True)
+    return filled, np.bincount(position, values).astype(float)

@@ -1,0 +1,151 @@
+"""All that a chunk of trials reports. Tallies merge in chunk order, which fixes every bit of the result."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mcgraph.arrays import Array, Floats
+from mcgraph.stats import tail
+from mcgraph.stats.binned import Binned
+from mcgraph.stats.chains import ChainTally
+from mcgraph.stats.ratio import Ratio
+
+
+@dataclass(frozen=True)
+class WeightTally:
+    count: int = 0
+    total: float = 0.0
+    magnitude: float = 0.0
+    least: float = math.inf
+    most: float = -math.inf
+    negative: int = 0
+    above_one: int = 0
+
+    @staticmethod
+    def of(weights: Floats) -> WeightTally:
+        count = len(weights)
+        if not count:
+            return WeightTally()
+        if weights.strides == (0,):
+            value = float(weights[0])
+            above_one = count * (abs(value) > 1)
+            return WeightTally(count, value * count, abs(value) * count, value, value, count * (value < 0), above_one)
+        total, least, most = float(weights.sum()), float(weights.min()), float(weights.max())
+        magnitudes = np.abs(weights) if least < 0 else weights
+        return WeightTally(
+            count,
+            total,
+            float(magnitudes.sum()) if least < 0 else total,
+            least,
+            most,
+            int(np.count_nonzero(weights < 0)) if least < 0 else 0,
+            int(np.count_nonzero(magnitudes > 1)) if max(most, -least) > 1 else 0,
+        )
+
+    def merged(self, other: WeightTally) -> WeightTally:
+        return WeightTally(
+            self.count + other.count,
+            self.total + other.total,
+            self.magnitude + other.magnitude,
+            min(self.least, other.least),
+            max(self.most, other.most),
+            self.negative + other.negative,
+            self.above_one + other.above_one,
+        )
+
+
+@dataclass(frozen=True)
+class NodeTally:
+    """One value for each node of the graph."""
+
+    entered: Array
+    passed: Array
+    weight_sum: Floats
+    weight_max: Floats
+    #: Of a reject: the events above the bound, and Σ|w| / bound in all and above it.
+    overweight: Array
+    load: Floats
+    excess: Floats
+    #: Events for which a condition compared a NaN.
+    undefined: Array
+
+    def merged(self, other: NodeTally) -> NodeTally:
+        sums = {name: values + vars(other)[name] for name, values in vars(self).items()}
+        return NodeTally(**sums | {"weight_max": np.maximum(self.weight_max, other.weight_max)})
+
+
+@dataclass(frozen=True)
+class BlockTally:
+    """Of the blocks that loop on their own. With a the chance that a try passes, its mean is the block's acceptance.
+
+    The accepted try's a is correlated with what follows. Row b and column d hold its sums at the enclosing level of
+    depth d, where 0 is the spec itself.
+    """
+
+    acceptance: tuple[Ratio, ...]
+    delivered: Array
+    #: Σ a over the events that the level delivered, and Σ a · score over the level's tries.
+    carried: Floats
+    scored: Floats
+
+    def merged(self, other: BlockTally) -> BlockTally:
+        return BlockTally(
+            tuple(map(Ratio.merged, self.acceptance, other.acceptance)),
+            self.delivered + other.delivered,
+            self.carried + other.carried,
+            self.scored + other.scored,
+        )
+
+
+@dataclass(frozen=True)
+class EventTally:
+    """Of the trials and of the events that they gave. Weights are in units of the crude integral."""
+
+    trials: int = 0
+    #: A trial's score is its weight before a final reject: the same mean, with less variance.
+    score: Ratio = field(default_factory=Ratio)
+    largest_scores: Floats = field(default_factory=lambda: np.empty(0))
+    #: Events generated. The last chunk may deliver fewer.
+    produced: int = 0
+    weights: WeightTally = field(default_factory=WeightTally)
+    means: dict[str, Ratio] = field(default_factory=dict)
+    histograms: dict[str, Binned] = field(default_factory=dict)
+    chains: ChainTally | None = None
+
+    def merged(self, other: EventTally) -> EventTally:
+        means, histograms = dict(self.means), dict(self.histograms)
+        for name, mean in other.means.items():
+            means[name] = means[name].merged(mean) if name in means else mean
+        for name, histogram in other.histograms.items():
+            histograms[name] = histograms[name].merged(histogram) if name in histograms else histogram
+        return EventTally(
+            self.trials + other.trials,
+            self.score.merged(other.score),
+            tail.largest_of(self.largest_scores, other.largest_scores)
+            if len(other.largest_scores)
+            else self.largest_scores,
+            self.produced + other.produced,
+            self.weights.merged(other.weights),
+            means,
+            histograms,
+            self.chains.merged(other.chains) if self.chains and other.chains else self.chains or other.chains,
+        )
+
+
+@dataclass(frozen=True)
+class Tally:
+    events: EventTally
+    nodes: NodeTally
+    blocks: BlockTally
+    retries: int
+
+    def merged(self, other: Tally) -> Tally:
+        return Tally(
+            self.events.merged(other.events),
+            self.nodes.merged(other.nodes),
+            self.blocks.merged(other.blocks),
+            self.retries + other.retries,
+        )
