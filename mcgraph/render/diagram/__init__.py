@@ -16,6 +16,7 @@ from mcgraph.render.diagram.view import View
 
 if TYPE_CHECKING:
     from mcgraph.run.result import NodeResult
+    from mcgraph.stats.chains import ChainDiagnostics
 
 __all__ = ["FLOWS", "Diagram", "draw_graph"]
 
@@ -23,9 +24,14 @@ FLOWS = ("control", "information", "both")
 
 
 def draw_graph(
-    graph: Graph, *, flow: str = "control", nodes: Sequence[NodeResult] | None = None, depth: int | None = None
+    graph: Graph,
+    *,
+    flow: str = "control",
+    nodes: Sequence[NodeResult] | None = None,
+    depth: int | None = None,
+    chains: ChainDiagnostics | None = None,
 ) -> Diagram:
-    """`nodes` adds a run's statistics. `depth` is how many levels of blocks, branches and loops stay open."""
+    """`nodes` and `chains` add a run's statistics. `depth` levels of blocks, branches and loops stay open."""
     if flow not in FLOWS:
         raise UsageError(f"there is no flow {flow!r}", suggestion(str(flow), FLOWS, "flows"))
     if depth is not None and (isinstance(depth, bool) or not isinstance(depth, Integral) or depth < 0):
@@ -36,4 +42,4 @@ def draw_graph(
             cause = f"the statistics are of another spec: this one has no step {result.path}"
             raise UsageError(cause, "Draw the spec that was run.")
     view, labels = View(graph, flow, depth), Labels(graph)
-    return Diagram(lay_out(graph, view, labels, Remarks(graph, view, labels, nodes or ())))
+    return Diagram(lay_out(graph, view, labels, Remarks(graph, view, labels, nodes or (), chains)))

@@ -27,7 +27,7 @@ _SHAPES: dict[Outline, str] = {
 }
 _SECOND_BORDER = 8
 #: Graphviz sets text this much too low.
-_LIFT = 1.2
+_LIFT = 1.5
 
 
 def write_dot(scene: Scene, dpi: float | None = None, font_scale: float = 1.0) -> str:
@@ -73,8 +73,9 @@ class _Writer:
         width = f' width="{round(figure.width)}"' * (figure.align != "center")
         newline = f'<br align="{figure.align}"/>'
         # Graphviz sets the lines of a cell solid, so small blank lines make the leading.
-        leading = [-_LIFT, *((line.height - line.size * self.font_scale) / 2 for line in figure.label), _LIFT]
-        blanks = [f'<font point-size="{above + below:.1f}"> </font>{newline}' for above, below in pairwise(leading)]
+        halves = [(line.height - self._size(line)) / 2 for line in figure.label]
+        gaps = (max(round(above + below), 1) for above, below in pairwise([-_LIFT, *halves, _LIFT]))
+        blanks = [f'<font point-size="{gap}"> </font>{newline}' for gap in gaps]
         rows = "".join(blank + self._line(line) + newline for blank, line in zip(blanks, figure.label, strict=False))
         cell = f'<td align="{figure.align}"{width}>{rows}{blanks[-1]}</td>'
         return f'<<table border="0" cellspacing="0" cellpadding="0"><tr>{cell}</tr></table>>'
@@ -86,7 +87,11 @@ class _Writer:
             for tag in filter(None, ("i" * run.italic, "b" * line.bold, run.script)):
                 text = f"<{tag}>{text}</{tag}>"
             spans.append(text)
-        return f'<font point-size="{line.size * self.font_scale:.3g}" color="{line.colour}">{"".join(spans)}</font>'
+        return f'<font point-size="{self._size(line)}" color="{line.colour}">{"".join(spans)}</font>'
+
+    def _size(self, line: Line) -> int:
+        """Graphviz takes only whole points."""
+        return math.floor(line.size * self.font_scale + 0.25)
 
     def _frame(self, frame: Frame, number: int) -> str:
         corners = f"{self._point((frame.left, frame.bottom))},{self._point((frame.right, frame.top))}"

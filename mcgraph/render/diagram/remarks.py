@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from mcgraph.expr.tree import ONE
 from mcgraph.graph.analysis import Graph
 from mcgraph.graph.network import end_of
-from mcgraph.graph.nodes import Block, Branch, Cut, Loop, Map, Metropolis, Node, OwnMap, Reject, Steps
+from mcgraph.graph.nodes import Block, Branch, Cut, Loop, Map, Metropolis, Node, OwnMap, Reject, Steps, Target, Weight
 from mcgraph.render.diagram.density import listed
 from mcgraph.render.diagram.formula import figure, symbol
 from mcgraph.render.diagram.labels import Labels
@@ -19,20 +20,28 @@ from mcgraph.render.diagram.view import View
 
 if TYPE_CHECKING:
     from mcgraph.run.result import NodeResult
+    from mcgraph.stats.chains import ChainDiagnostics
 
 
 class Remarks:
-    def __init__(self, graph: Graph, view: View, labels: Labels, results: Sequence[NodeResult]) -> None:
+    def __init__(
+        self, graph: Graph, view: View, labels: Labels, results: Sequence[NodeResult], chains: ChainDiagnostics | None
+    ) -> None:
+        self._chains = chains
         self._graph, self._view, self._entries = graph, view, graph.untuned.entries
         self._r, self._w = labels.r, labels.w
         self._results = {result.path: result for result in results}
         self._weighted: set[str] = set()
+        #: Rejects whose incoming weights are those written under the step before.
+        self._just_weighed: set[Node] = set()
         self._follow_weight(graph.root, outer=False)
 
     def carries_weight(self, vertex: str) -> bool:
         return vertex in self._weighted
 
     def _follow_weight(self, steps: Steps, outer: bool) -> None:
+        pairs = pairwise(steps.nodes)
+        self._just_weighed |= {b for a, b in pairs if isinstance(a, Weight | Target) and isinstance(b, Reject)}
         for node in steps.nodes:
             entry = self._entries[node]
             before, after = (outer or weight is not ONE for weight in (entry.before, entry.after))
@@ -63,7 +72,7 @@ class Remarks:
         label = note([Run("yes")]) if "while" in node.formulas and self._view.shows_control else []
         passes = self._share_entering(node, node.steps)
         return label + (
-            [] if passes is None else note([*figure(passes, 3), *words(" passes an event")], colour=MEASURED)
+            [] if passes is None else note([*figure(passes, 3), *words(" passes per event")], colour=MEASURED)
         )
 
     def of_channel(self, node: Branch, position: int) -> Label:
@@ -128,13 +137,16 @@ class Remarks:
         elif isinstance(node, Cut) or result.passed < result.entered:
             rows.append([*_percent(result.acceptance), Run(" pass")])
         if node in self._view.folded and isinstance(node, Block) and node.retried:
-            tries = self._share_entering(node, node.steps)
-            rows += [] if tries is None else [[*figure(tries, 3), *words(" tries an event")]]
-        changes_weight = entry.after is not entry.before and not (isinstance(node, Block) and result.max_weight == 1)
-        if changes_weight and math.isfinite(result.mean_weight):
+            first, last = (self._results.get(node.steps.nodes[at].path) for at in (0, node.retried - 1))
+            if first and last and first.entered:
+                rows.append([*_percent(last.passed / first.entered), *words(" of its tries accepted")])
+        says_nothing_new = node in self._just_weighed or (bool(node.lists) and result.max_weight == 1)
+        if entry.after is not entry.before and not says_nothing_new and math.isfinite(result.mean_weight):
             mean = [Run("⟨"), self._w, Run("⟩ = "), *figure(result.mean_weight, 3)]
             weights = joined([mean, [Run("max |"), self._w, Run("| = "), *figure(result.max_weight, 3)]])
             rows.append([Run("from "), *weights] if isinstance(node, Reject) else weights)
+        if isinstance(node, Metropolis) and self._chains:
+            rows.append([*_percent(self._chains.acceptance), *words(" of the moves taken")])
         if result.overweight:
             rows.append(words(f"{result.overweight:,} overweight"))
         return rows
