@@ -22,6 +22,10 @@ if _TYPE_CHECKING:
 # Each name is imported on first use, so that a command, or pytest with our plugin, pays only for what it needs.
 _HOMES = {
     "errors": ("McgraphError", "McgraphWarning", "RunError", "SpecError", "UsageError"),
+    "checks": ("check",),
+    "render.drawing": ("draw",),
+    "run.comparison": ("compare",),
+    "run.files": ("merge", "read"),
     "run.result": ("Result",),
     "run.sampler": ("Sampler", "compile"),
     "spec.models": ("Block", "Branch", "Loop", "Map", "Metropolis", "Reject", "Spec", "Step"),
@@ -50,7 +54,13 @@ __all__ = [
     "loads",
 ]
 
-_presenters.TABLE.update({})
+_presenters.TABLE.update(
+    plot="mcgraph.render.plots:plot_result",
+    result_html="mcgraph.render.report:result_html",
+    spec_display="mcgraph.render.drawing:spec_display",
+    pandas="mcgraph.run.tables:to_pandas",
+    arrow="mcgraph.run.tables:to_arrow",
+)
 
 if not _TYPE_CHECKING:
 

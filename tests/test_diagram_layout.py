@@ -9,6 +9,7 @@ import pytest
 from mcgraph.graph.analysis import Graph, Recipe
 from mcgraph.graph.resources import Resources
 from mcgraph.render.diagram import FLOWS, draw_graph
+from mcgraph.run.result import NodeResult
 from mcgraph.spec.reading import loads
 
 
@@ -69,11 +70,12 @@ def touches(point, figure):
     return left - slack <= point[0] <= right + slack and top - slack <= point[1] <= bottom + slack
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(24))
 def test_nothing_overlaps_and_every_wire_lands(seed):
     graph = random_graph(seed)
-    for flow, depth in [*((flow, None) for flow in FLOWS), ("both", 1)]:
-        scene = draw_graph(graph, flow=flow, depth=depth)._scene
+    measured = [NodeResult(node.path, node.kind, 1000, 700, 0.123, 4.56, 5.0, 3) for node in graph.nodes]
+    for options in [*({"flow": flow} for flow in FLOWS), {"flow": "both", "depth": 1 + seed % 2, "nodes": measured}]:
+        scene = draw_graph(graph, **options)._scene
         boxes = {figure: box(figure) for figure in scene.figures if figure.kind != "passage"}
         assert all(
             left > 0 and top > 0 and right < scene.width and low < scene.height

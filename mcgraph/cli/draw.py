@@ -39,3 +39,6 @@ def draw(
         options.print_json({"file": out and str(out), "dot": diagram.dot})
     elif out is None:
         print(diagram.dot)
+
+
+COMMANDS = (draw,)

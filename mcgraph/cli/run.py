@@ -62,3 +62,6 @@ def _print(sampler: Sampler, result: Result, counted: str, as_json: bool) -> Non
     else:
         terminal.print_result(result, sampler.spec.name, counted)
     terminal.print_warnings(result.warnings)
+
+
+COMMANDS = (run, integrate)

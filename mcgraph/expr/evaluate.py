@@ -53,4 +53,4 @@ def _lazy_where(expr: Expr, known: dict[Expr, Any]) -> Array:
             sides.append(whole)
         else:
             sides.append(np.zeros((*(side.dims or ()), 1), bool))
-    return np.where(condition, *sides)
+    return np.where(condition, sides[0], sides[1])

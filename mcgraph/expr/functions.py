@@ -37,7 +37,7 @@ def _squared_modulus(z: Array) -> Any:
 
 
 def _stack(*items: Any) -> Array:
-    return np.stack(np.broadcast_arrays(*map(np.atleast_1d, items)))
+    return np.array(np.broadcast_arrays(*map(np.atleast_1d, items)))
 
 
 def _pick(vector: Array, position: Any) -> Array:

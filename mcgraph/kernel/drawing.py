@@ -78,7 +78,7 @@ class SampleShape(Instruction):
                     "the range of this normalised map is empty for some events, so its block's integral is not known",
                     "Keep the ends from crossing, or end the block in `reject`.",
                 )
-            filled = (~np.broadcast_to(shape.empty, u.shape).reshape(-1, frame.size).any(axis=0)).nonzero()[0]
+            filled = np.flatnonzero(~np.broadcast_to(shape.empty, u.shape).reshape(-1, frame.size).any(axis=0))
         if filled is None or len(filled):
             columns[self.writes[0]] = shape.sample(u)
             if self.integral is not None:

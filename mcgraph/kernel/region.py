@@ -116,7 +116,7 @@ class Emitter:
 
     def __init__(self, parent: Emitter | None = None) -> None:
         self.instructions: list[Instruction] = []
-        self.place = parent.place if parent else Place()
+        self.place: Place = parent.place if parent else Place()
         self.defined: dict[Expr, None] = {}
         self._parent = parent
         self._by_mask: dict[int, Expr] = {}

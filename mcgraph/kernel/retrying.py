@@ -33,7 +33,7 @@ class Retry(Instruction):
             depth,
             chances,
         )
-        self.own = next(reversed(chances)) if node.counted else None
+        self.own = list(chances)[-1] if node.counted else None
         self.writes = [*(expr for expr in body.defined if expr.op == "variable"), *chances.values()]
 
     def prepare(self, live: set[Expr]) -> bool:

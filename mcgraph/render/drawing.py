@@ -6,7 +6,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from mcgraph.errors import UsageError
+from mcgraph.errors import McgraphError, UsageError
 from mcgraph.render.diagram import Diagram, draw_graph
 from mcgraph.run.result import Result
 from mcgraph.run.sampler import Functions, Sampler, SpecLike, compile
@@ -38,3 +38,11 @@ def draw(
     if out is not None:
         diagram.save(out)
     return diagram
+
+
+def spec_display(spec: SpecLike) -> str | None:
+    """The SVG for a notebook. A spec that cannot be compiled alone, for want of its functions, falls back to text."""
+    try:
+        return draw(spec).svg
+    except McgraphError:
+        return None

@@ -25,13 +25,13 @@ def find_bounds(
     bounds, trials = dict(trained.findings.bounds), 0
     stages: dict[Reject, int] = {}
     _assign_stages(trained.graph.root, set(wanted), stages)
+
+    def acts(reject: Reject) -> bool:
+        known = reject.bound is not None or reject.path in bounds
+        return acts_in_integration(reject) or (for_events and known)
+
     for stage in sorted(set(stages.values())):
         rejects = [reject for reject, own in stages.items() if own == stage]
-
-        def acts(reject: Reject) -> bool:
-            known = reject.bound is not None or reject.path in bounds
-            return acts_in_integration(reject) or (for_events and known)
-
         needed = max(map(_weights_needed, rejects))
         trace = Trace(needed)
         rng = training_stream(trained.findings.seed, f"bounds {for_events} {stage}")

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -171,9 +172,8 @@ def _bins(observable: Observable, values: Floats) -> Indices:
 
     edges = observable.edges
     assert edges is not None
-    if not observable.regular:
-        return np.asarray(bh.axis.Variable(edges).index(values), np.intp) + 1
-    bins = np.asarray(bh.axis.Regular(len(edges) - 1, edges[0], edges[-1]).index(values), np.intp) + 1
+    axis: Any = bh.axis.Regular(len(edges) - 1, edges[0], edges[-1]) if observable.regular else bh.axis.Variable(edges)
+    bins: Indices = np.asarray(axis.index(values), np.intp) + 1
     # Rounding can put a value that lies exactly on an edge, as counts do, one bin off.
     fences = np.concatenate([[-np.inf], edges, [np.inf]])
     bins += values >= fences.take(bins + 1)

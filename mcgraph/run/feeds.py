@@ -175,8 +175,9 @@ def log_target_of(node: Metropolis) -> LogTarget:
         if not values.max(initial=0.0) < math.inf:
             row = int((values < math.inf).argmin())
             event = Frame(Columns(columns), states.shape[1]).describe(row, node.variables[:8])
+            value = np.broadcast_to(written, values.shape)[row]
             raise RunError(
-                f"step {node.path}: the {key} '{formula.text}' is {np.broadcast_to(written, values.shape)[row]:g}{event}",
+                f"step {node.path}: the {key} '{formula.text}' is {value:g}{event}",
                 "A target is finite and not negative. Give the variables a `range`, or guard it with where(…).",
                 formula.place,
             )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,6 +32,8 @@ def summarise(
     chains = None
     if events.chains is not None and graph.metropolis is not None:
         chains = events.chains.diagnostics(graph.metropolis.settings.names)
+        # The chains may have walked further than the events that were delivered.
+        chains = replace(chains, effective_samples=events.weights.count / chains.autocorrelation_time)
     warnings = [*remarks, *_node_warnings(job, tally, nodes), *_estimate_warnings(job, estimates)]
     return Result(
         events={},
@@ -71,8 +74,8 @@ def _node_warnings(job: Job, tally: Tally, nodes: Sequence[NodeResult]) -> Itera
             remedy = "Raise max_weight" if node.bound else "Lower the tolerance" if node.tolerance else "Set max_weight"
             yield (
                 f"{node.path}: {seen.overweight:,} overweight events exceeded max_weight{bound}, with "
-                f"{seen.overweight_share:.2g} of the integral above it. They keep a weight above 1, so use the weights. "
-                f"{remedy} for events of equal weight."
+                f"{seen.overweight_share:.2g} of the integral above it. They keep a weight above 1, so use "
+                f"the weights. {remedy} for events of equal weight."
             )
         if undefined:
             yield (

@@ -1,7 +1,7 @@
 """Sobol points under Owen's nested scrambling.
 
 scipy supplies the net but not the scrambling. Its linear scrambling has the same variance, but on smooth integrands
-most of that variance lies in rare replicas, so the scatter of a few dozen understates the error.
+most of that variance lies in rare replicas, so the scatter of a few dozen is an erratic measure of it.
 """
 
 from __future__ import annotations

@@ -81,7 +81,8 @@ class Stratified(Design):
             strata, axes = self._layout(size)
             return Points(_fill(rng, self.dimensions, strata, axes, np.arange(size), count))
         boxes = self.shares.size
-        counts = 1 + np.diff(np.rint(np.cumsum(self.shares) * (size - boxes)).astype(np.intp), prepend=0)
+        spare_points = np.diff(np.rint(np.cumsum(self.shares) * (size - boxes)), prepend=0)
+        counts = 1 + spare_points.astype(np.intp)
         box = np.repeat(np.arange(boxes), counts)
         axes = _axes_covered(self.dimensions, self.strata, boxes)
         jacobian = np.tile((size / (boxes * counts))[box], count)
@@ -121,7 +122,8 @@ def _fill(rng: np.random.Generator, dimensions: int, strata: int, axes: int, box
         slices = np.tile(np.arange(size, dtype=np.float64), (dimensions - axes, count, 1))
         u[axes:] += rng.permuted(slices, axis=2, out=slices).reshape(dimensions - axes, count * size)
         u[axes:] /= size
-    return np.clip(u, SMALLEST_UNIFORM, LARGEST_UNIFORM, out=u)
+    np.clip(u, SMALLEST_UNIFORM, LARGEST_UNIFORM, out=u)
+    return u
 
 
 def _neyman_shares(dimensions: int, strata: int, integrand: Integrand, rng: np.random.Generator) -> Floats:
@@ -135,4 +137,5 @@ def _neyman_shares(dimensions: int, strata: int, integrand: Integrand, rng: np.r
     spread: Floats = (scaled - scaled[0]).std(axis=0)
     if not spread.any():
         return np.empty(0)
-    return (1 - EQUAL_SHARE) / float(spread.sum()) * spread + EQUAL_SHARE / boxes
+    shares: Floats = (1 - EQUAL_SHARE) * spread / spread.sum() + EQUAL_SHARE / boxes
+    return shares

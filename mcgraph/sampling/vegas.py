@@ -9,22 +9,23 @@ import numpy as np
 
 from mcgraph.arrays import Array, Floats
 from mcgraph.errors import SpecError
-from mcgraph.sampling.base import Integrand, Points, Sweeping, open_uniform
+from mcgraph.sampling.base import LARGEST_UNIFORM, SMALLEST_UNIFORM, Integrand, Points, Sweeping, open_uniform
 from mcgraph.sampling.vegas_grid import Grid
-from mcgraph.sampling.vegas_strata import Strata
-from mcgraph.sampling.vegas_training import adapted
+from mcgraph.sampling.vegas_strata import Strata, floor_log2
+from mcgraph.sampling.vegas_training import adapted, is_dominated
 from mcgraph.sampling.vegas_trials import Trials
 
 DEFAULT_ITERATIONS = 10
 DEFAULT_TRIALS = 100_000
 DEFAULT_NUMBERS = 10_000_000  # trials × dimensions of one iteration
+MOST_DIMENSIONS = 10_000
 MOST_ITERATIONS = 1000
 MOST_TRIALS = 10_000_000
 MOST_NUMBERS = 500_000_000  # an iteration keeps two bytes for each
 MOST_BINS = 4096
 FEWEST_BINS = 16
 ALL_BINS = 2**18  # of all axes together
-SURVEY_SHARE = 0.3  # of the iterations leave the grid alone and measure the strata
+SURVEY_SHARE = 0.3  # of the iterations measure the strata on the final grid; only the last, if it is slow to settle
 
 #: The share of points that ignore the grid. A product density falls exponentially with the dimension in a region
 #: that training missed; these points keep the density there above this share.
@@ -52,18 +53,19 @@ class Vegas(Sweeping):
     def train(cls, dimensions: int, integrand: Integrand, rng: np.random.Generator, options: Mapping[str, Any]) -> Self:
         iterations, trials = _budget(dimensions, options)
         bins = max(FEWEST_BINS, min(MOST_BINS, ALL_BINS // max(dimensions, 1), trials // 2))
-        grid = Grid.uniform(dimensions, 1 << bins.bit_length() - 1)
+        grid = Grid.uniform(dimensions, 2 ** floor_log2(bins))
         if not dimensions:
             return cls(grid, Strata.even(dimensions))
         surveys = int(SURVEY_SHARE * iterations)
-        first = Trials.run(grid, integrand, rng, trials)
-        grid = adapted(first, first)
-        for _ in range(iterations - surveys - 1):
-            grid = adapted(Trials.run(grid, integrand, rng, trials), first)
+        latest = first = Trials.run(grid, integrand, rng, trials)
+        left = iterations - 1
+        while left and (left >= surveys or is_dominated(latest)):
+            latest = Trials.run(adapted(latest, first), integrand, rng, trials)
+            left -= 1
         if not surveys:
-            return cls(grid, Strata.even(dimensions))
-        rounds = (Trials.run(grid, integrand, rng, trials) for _ in range(surveys))
-        return cls(grid, Strata.surveyed(rounds, surveys * trials, grid.bins))
+            return cls(adapted(latest, first), Strata.even(dimensions))
+        more = (Trials.run(latest.grid, integrand, rng, trials) for _ in range(left))
+        return cls(latest.grid, Strata.surveyed(latest, more, (1 + left) * trials))
 
     def grid_edges(self) -> Floats:
         """(dimensions, bins + 1). The bins of an axis are equally probable."""
@@ -109,11 +111,11 @@ class Vegas(Sweeping):
     def sweep(self, rng: np.random.Generator, count: int, block: int) -> Iterator[Points]:
         pairs, block_pairs = count // 2, max(block // 2, 1)
         if count < SMALLEST_STRATIFIED_SWEEP or (self._is_uniform and self._strata.is_even):
-            for size in _batch_sizes(pairs, block_pairs):
-                yield self.draw(rng, size)
+            for start in range(0, pairs, block_pairs):
+                yield self.draw(rng, 2 * min(block_pairs, pairs - start))
             return
         # The grid's points count with a jacobian of at most LARGEST_JACOBIAN, and uniform points make up what that
-        # leaves out. So these, which are not stratified, add no variance where the grid is dense.
+        # leaves out. So these few add no variance where the grid is dense.
         uniform_pairs = int(UNIFORM_SHARE * pairs) if self._has_thin_regions else 0
         for u, volume in self._strata.positions(rng, pairs - uniform_pairs, block_pairs, self._grid.bins):
             jacobian = self._grid.map(u)
@@ -121,13 +123,20 @@ class Vegas(Sweeping):
                 np.minimum(jacobian, LARGEST_JACOBIAN, out=jacobian)
             jacobian *= volume * pairs
             yield Points(u, jacobian)
-        for size in _batch_sizes(uniform_pairs, block_pairs):
-            u = open_uniform(rng, (self._grid.dimensions, size))
+        if not uniform_pairs:
+            return
+        for u, volume in Strata.even(self._grid.dimensions).positions(rng, uniform_pairs, block_pairs, bins=1):
+            np.clip(u, SMALLEST_UNIFORM, LARGEST_UNIFORM, out=u)
             left_out = 1 - LARGEST_JACOBIAN / np.maximum(self._grid.jacobian_at(u), LARGEST_JACOBIAN)
-            yield Points(u, left_out * (pairs / uniform_pairs))
+            yield Points(u, left_out * (volume * pairs))
 
 
 def _budget(dimensions: int, options: Mapping[str, Any]) -> tuple[int, int]:
+    if dimensions > MOST_DIMENSIONS:
+        raise SpecError(
+            f"vegas adapts at most {MOST_DIMENSIONS:,} numbers an event, and {dimensions:,} are drawn here",
+            "Put `sampling: vegas` on a block with the variables that matter most.",
+        )
     width = max(dimensions, 1)
     iterations = options.get("iterations", DEFAULT_ITERATIONS)
     trials = options.get("trials", min(DEFAULT_TRIALS, DEFAULT_NUMBERS // width))
@@ -143,10 +152,6 @@ def _budget(dimensions: int, options: Mapping[str, Any]) -> tuple[int, int]:
             "It counts the trials of one training iteration. For longer training raise `iterations`.",
         )
     return iterations, trials
-
-
-def _batch_sizes(pairs: int, block_pairs: int) -> Iterator[int]:
-    return (2 * min(block_pairs, pairs - start) for start in range(0, pairs, block_pairs))
 
 
 def _is_power_of_two(number: int) -> bool:

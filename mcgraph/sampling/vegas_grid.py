@@ -63,7 +63,8 @@ class Grid:
         logarithm = np.zeros(points.shape[1])
         for row, edges, jacobians in zip(points, self.edges, self._jacobians, strict=True):
             logarithm += np.log(jacobians.take(edges.searchsorted(row, side="right") - 1))
-        return np.exp(logarithm.clip(-700, 700))
+        jacobian: Floats = np.exp(logarithm.clip(-700, 700))
+        return jacobian
 
     def refined(self, factors: Floats) -> Grid:
         """The grid whose density is this one's times a positive factor for each bin, as far as GRADING allows."""

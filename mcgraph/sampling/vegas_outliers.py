@@ -66,7 +66,8 @@ def _bumps(edges: Floats, centres: Floats, heights: Floats, width: float) -> Flo
         distance = edges - centre[:, None]
         rise = distance / np.sqrt(width * width + distance * distance)
         cumulative += rise * (height / (rise[:, -1:] - rise[:, :1]))
-    return np.diff(cumulative).clip(0) * float((edges.shape[1] - 1) / heights.sum())
+    masses: Floats = np.diff(cumulative).clip(0)
+    return masses * float(masses.shape[1] / heights.sum())
 
 
 def _best_share(gains: Floats, places: Indices, costs: Floats, other_costs: float) -> float:

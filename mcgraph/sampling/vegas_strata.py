@@ -47,33 +47,36 @@ class Strata:
         return self.shares.size == 1 and bool(np.all(self.roughness == 1))
 
     @classmethod
-    def surveyed(cls, rounds: Iterable[Trials], total: int, bins: int) -> Strata:
+    def surveyed(cls, first: Trials, more: Iterable[Trials], total: int) -> Strata:
         """From `total` trials on the frozen grid."""
-        rounds = iter(rounds)
-        first = next(rounds)
-        roughness = _roughness(first, bins)
-        levels = min(CELL_LEVELS, max(total // TRIALS_PER_CELL, 1).bit_length() - 1)
-        ladder = _ladder(roughness, min(CELL_HALVINGS, bins.bit_length() - 1))[:levels]
+        roughness = _roughness(first)
+        levels = min(CELL_LEVELS, floor_log2(total // TRIALS_PER_CELL))
+        ladder = _cell_ladder(roughness, first.grid.bins)[:levels]
         ladder = ladder[ladder != NO_AXIS]
         variances = np.zeros((2, 2**ladder.size))
         scale = first.log_scale
-        for trials in chain([first], rounds):
+        for trials in chain([first], more):
             common = max(scale, trials.log_scale)
             variances *= np.exp(2 * (scale - common))
-            variances += _cell_variances(trials, ladder, bins) * np.exp(2 * (trials.log_scale - common))
+            variances += _cell_variances(trials, ladder) * np.exp(2 * (trials.log_scale - common))
             scale = common
         return cls(roughness, _validated_shares(variances))
 
     def positions(self, rng: np.random.Generator, pairs: int, block: int, bins: int) -> Iterator[tuple[Floats, float]]:
         """Batches of at most `block` pairs of positions, and the volume of each pair's box."""
-        ladder = _ladder(self.roughness, max(pairs // PAIRS_PER_SLAB, 1).bit_length() - 1)
+        ladder = _ladder(self.roughness, floor_log2(pairs // PAIRS_PER_SLAB))
         # Cells must be boxes of this ladder, and be few enough to get a pair each.
-        shared_rungs = np.append(ladder == _ladder(self.roughness, CELL_HALVINGS), False).argmin()
-        cells = min(self.shares.size, 1 << int(shared_rungs), 1 << max(pairs // 8, 1).bit_length() - 1)
+        shared_rungs = np.append(ladder == _cell_ladder(self.roughness, bins), False).argmin()
+        cells = min(self.shares.size, 2 ** min(int(shared_rungs), floor_log2(pairs // 8)))
         boxes = _Boxes(ladder, len(self.roughness), bins)
         for level, numbers in _partition(self.shares.reshape(cells, -1).sum(axis=1), pairs):
             for batch in np.array_split(numbers, -(-numbers.size // block)):
                 yield boxes.pairs_in(rng, level, batch), 0.5**level
+
+
+def floor_log2(number: int) -> int:
+    """Zero for numbers below 1."""
+    return max(number, 1).bit_length() - 1
 
 
 class _Boxes:
@@ -118,9 +121,13 @@ def _ladder(roughness: Floats, most_halvings: int) -> Indices:
     return np.pad(axes, (0, LEVELS - axes.size), constant_values=NO_AXIS)
 
 
+def _cell_ladder(roughness: Floats, bins: int) -> Indices:
+    return _ladder(roughness, min(CELL_HALVINGS, floor_log2(bins)))
+
+
 def _partition(shares: Floats, pairs: int) -> Iterator[tuple[int, Indices]]:
     """Exactly `pairs` boxes that tile the cube, as levels and numbers. A cell has about its share of them."""
-    cell_level = shares.size.bit_length() - 1
+    cell_level = floor_log2(shares.size)
     wanted = np.log2(shares * (pairs - shares.size) + 1)
     depths = np.floor(wanted - 1e-9).clip(0).astype(np.intp)
     # Cells are halved once more, the most deprived first, for as long as the pairs last; one may be left part-way.
@@ -137,7 +144,7 @@ def _partition(shares: Floats, pairs: int) -> Iterator[tuple[int, Indices]]:
         yield cell_level + int(depth), np.repeat(start + length - np.cumsum(length), length) + np.arange(length.sum())
 
 
-def _roughness(trials: Trials, bins: int) -> Floats:
+def _roughness(trials: Trials) -> Floats:
     """How much two weights' squared difference grows with their squared distance along each axis."""
     pairs = trials.weights.size // 2
     jumps = (trials.weights[:pairs] - trials.weights[pairs : 2 * pairs]) ** 2
@@ -146,7 +153,7 @@ def _roughness(trials: Trials, bins: int) -> Floats:
     jumps = jumps / jumps.mean() - 1
     slopes = np.empty(len(trials.bins))
     for axis, row in enumerate(trials.bins):
-        distances = np.abs(row[:pairs].astype(np.float64) - row[pairs : 2 * pairs]) / bins
+        distances = np.abs(row[:pairs].astype(np.float64) - row[pairs : 2 * pairs]) / trials.grid.bins
         # Nearness tells more than distance does: it also sees a dependence that is symmetric or periodic.
         nearness = np.maximum(1 - 4 * distances, 0)
         slopes[axis] = -(jumps * nearness).mean()
@@ -154,13 +161,14 @@ def _roughness(trials: Trials, bins: int) -> Floats:
     return np.maximum(slopes, 0) + float(noise) + FLAT
 
 
-def _cell_variances(trials: Trials, ladder: Indices, bins: int) -> Floats:
+def _cell_variances(trials: Trials, ladder: Indices) -> Floats:
     """(2, cells): two independent estimates, from the even and the odd trials."""
-    index = np.arange(trials.weights.size) % 2 << ladder.size
+    bins = trials.grid.bins
+    index = (np.arange(trials.weights.size) & 1) << ladder.size
     for axis in np.unique(ladder):
         digits = np.zeros(bins, np.intp)
         for halving, level in enumerate(np.flatnonzero(ladder == axis)):
-            digits |= (np.arange(bins) // (bins >> halving + 1) & 1) << (ladder.size - 1 - level)
+            digits |= (np.arange(bins) // (bins >> (halving + 1)) & 1) << (ladder.size - 1 - level)
         index += digits.take(trials.bins[axis])
     size = 2 << ladder.size
     counts = np.bincount(index, minlength=size)
@@ -174,7 +182,7 @@ def _validated_shares(variances: Floats) -> Floats:
     best, least = np.ones(1), np.inf
     if variances.max() <= FLAT**2:
         return best
-    for level in range(variances.shape[1].bit_length()):
+    for level in range(floor_log2(variances.shape[1]) + 1):
         pooled = variances.reshape(2, 2**level, -1).mean(axis=2)
         cost = sum((pooled[1 - half] / _shares(pooled[half])).sum() for half in (0, 1)) / 4**level
         if cost < least:

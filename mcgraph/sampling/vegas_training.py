@@ -7,6 +7,8 @@ the noise, and takes the length of step that its own sample says is best.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from mcgraph.arrays import Floats
@@ -37,12 +39,17 @@ def adapted(trials: Trials, first: Trials) -> Grid:
     return grid.refined(covering_outliers(factors / factors.mean(axis=1, keepdims=True), trials, first))
 
 
+def is_dominated(trials: Trials) -> bool:
+    """Whether a few trials carry most of the variance, as they do until the grid has settled."""
+    return bool(trials.weights.any()) and _effective_count(trials.weights**2) < _wanted_count(trials.weights)
+
+
 def _tempered_squares(sizes: Floats) -> Floats:
     """The highest power of the sizes, up to the square, that is not dominated by a few of them.
 
     The first hits on narrow peaks differ by many orders of magnitude, and the grid would follow only the luckiest.
     """
-    wanted = min(2 * np.sqrt(sizes.size), np.count_nonzero(sizes) / 2)
+    wanted = _wanted_count(sizes)
     powers = sizes * sizes
     if _effective_count(powers) >= wanted:
         return powers
@@ -54,6 +61,10 @@ def _tempered_squares(sizes: Floats) -> Floats:
             break
     powers[hit] = tempered
     return powers
+
+
+def _wanted_count(weights: Floats) -> float:
+    return min(2 * math.sqrt(weights.size), int(np.count_nonzero(weights)) / 2)
 
 
 def _effective_count(values: Floats) -> float:
@@ -75,7 +86,7 @@ def _denoised_means(sums: Floats, variance: float) -> Floats:
         divisor = np.maximum(count, 1)
         mean = total / divisor
         noise = np.maximum(total_square / divisor - mean * mean, variance * np.minimum(estimate, 1)) / divisor
-        threshold = 2 * np.log(estimate.size) * noise  # the largest square that noise alone is likely to reach
+        threshold = 3 * np.log(estimate.shape[1]) * noise  # a square that noise alone is unlikely to reach anywhere
         residual = np.where(count > 0, mean - estimate, 0)
         estimate += residual * (1 - threshold / np.maximum(residual * residual, threshold + 1e-300))
         np.maximum(estimate, SMALLEST_FACTOR**2, out=estimate)

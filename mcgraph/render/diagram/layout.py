@@ -112,15 +112,17 @@ class _Layout:
     def _vertex(self, figure: Figure, below: Label, node: Node | None = None, gap: float = _GAP) -> Part:
         """A figure, all that is attached to it, and the room for the arrow that leaves it."""
         self.figures[figure.vertex] = figure
-        remark = Figure("text", below, align="left")
-        part = Part(height=figure.height + max(gap, remark.height + 14 if below else 0))
+        part = Part(height=figure.height + gap)
         part.put(figure, 0, figure.height / 2)
-        if below:
-            part.put(remark, 7 + remark.width / 2, figure.height + 3 + remark.height / 2)
         used = self._attach_control(part, figure, node)
         self._attach_information(part, figure, crowded=RIGHT in used)
         if node is not None and self.view.shows_information:
             self._attach_satellites(part, figure, node, crowded=LEFT in used)
+        if below:
+            top = max(other.y + other.height / 2 for other in part.figures if other.x >= 0)
+            remark = Figure("text", below, align="left")
+            part.put(remark, 7 + remark.width / 2, max(top, figure.height + 3) + remark.height / 2)
+            part.height = max(part.height, remark.y + remark.height / 2 + 11)
         return part
 
     def _attach_control(self, part: Part, figure: Figure, node: Node | None) -> set[int]:
@@ -131,7 +133,7 @@ class _Layout:
                 repeats = edge.head in self.loops
                 side = RIGHT if edge.flow == "control" else LEFT if repeats else self.return_sides[edge.tail]
                 if is_tail and repeats:
-                    part.stubs.append(Stub(edge, True, side, [(0, figure.height), (0, part.height - 6)]))
+                    part.stubs.append(Stub(edge, True, side, [(0, figure.height), (0, figure.height + 16)]))
                     continue
                 used.add(side)
                 port = _port(figure, side, figure.height / 4 * (is_tail and edge.tail == edge.head))
