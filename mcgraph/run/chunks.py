@@ -22,9 +22,9 @@ from mcgraph.run.feeds import choose_feed
 from mcgraph.run.result import Batch
 from mcgraph.run.streams import BitGeneratorClass, chunk_stream
 from mcgraph.run.trained import Trained
-from mcgraph.stats import tail
 from mcgraph.stats.binned import Binned
 from mcgraph.stats.ratio import Ratio
+from mcgraph.stats.tail import Tail
 from mcgraph.stats.tally import EventTally, Tally, WeightTally
 
 _NOMINAL_TRIALS = 1 << 22
@@ -100,7 +100,7 @@ class Job:
 
     def _tally(self, trials: Trials, outcome: Outcome, produced: int) -> EventTally:
         scores = self._scores(trials, outcome) if self._dense else None
-        score, largest = _score_tally(trials, outcome, scores)
+        score, tail = _score_tally(trials, outcome, scores)
         weights = WeightTally.of(outcome.weights)
         means, histograms = {}, {}
         rows = np.arange(weights.count) if outcome.rows is None and self._dense else outcome.rows
@@ -112,7 +112,7 @@ class Job:
             if observable.edges is not None and scores is not None and rows is not None:
                 bins, count = _bins(observable, values), len(observable.edges) + 1
                 histograms[name] = Binned.of(bins, count, outcome.weights, rows, scores, trials.folding)
-        return EventTally(trials.count, score, largest, produced, weights, means, histograms, trials.chains)
+        return EventTally(trials.count, score, tail, produced, weights, means, histograms, trials.chains)
 
     def _scores(self, trials: Trials, outcome: Outcome) -> Floats:
         scores = dense_scores(outcome.scores, trials.count)
@@ -134,22 +134,27 @@ def _selected(outcome: Outcome, chosen: Indices) -> Outcome:
     return replace(outcome, columns=columns, weights=taken(outcome.weights, chosen), rows=rows)
 
 
-def _score_tally(trials: Trials, outcome: Outcome, scores: Floats | None) -> tuple[Ratio, Floats]:
+def _score_tally(trials: Trials, outcome: Outcome, scores: Floats | None) -> tuple[Ratio, Tail]:
+    alive = sum(len(piece.values) for piece in outcome.scores)
     if scores is None:
         parts = [Ratio.of_values(piece.values, piece.summary[0]).scaled(piece.factor) for piece in outcome.scores]
-        dropped = trials.count - sum(part.units for part in parts)
-        score = independent = reduce(Ratio.merged, parts, Ratio.of_constant(0.0, dropped))
+        score = reduce(Ratio.merged, parts, Ratio.of_constant(0.0, trials.count - alive))
+        rms = score.length / math.sqrt(alive or 1)
+        tails = [
+            Tail.of(piece.values, max(piece.summary[2], -piece.summary[1]), rms / piece.factor).scaled(piece.factor)
+            for piece in outcome.scores
+        ]
+        return score, reduce(Tail.merged, tails, Tail())
+    folding = trials.folding
+    if folding is not None and folding.kind == "pairs":
+        # Strata differ in their mean by design. Only the differences within them make the error.
+        total, scores = float(scores.sum()), folding.fold(scores)
+        score = spread = Ratio.of_pairs(scores, folding.sizes, total, trials.count)
     else:
-        score = independent = Ratio.of_values(scores)
-        if trials.folding is not None:
-            score = Ratio.of_pairs(trials.folding.fold(scores), trials.folding.sizes, score.x_sum, trials.count)
-    alive = sum(len(piece.values) for piece in outcome.scores)
-    rms = math.hypot(independent.along, independent.across) / math.sqrt(alive or 1)
-    largest = [
-        tail.outliers(piece.values, max(piece.summary[2], -piece.summary[1]), rms / piece.factor) * piece.factor
-        for piece in outcome.scores
-    ]
-    return score, tail.largest_of(np.empty(0), *largest)
+        score = spread = Ratio.of_values(scores)
+        if folding is not None:
+            score = Ratio.of_pairs(folding.fold(scores), folding.sizes, score.x_sum, trials.count)
+    return score, Tail.of(scores, max(scores.max(), -scores.min()), spread.length / math.sqrt(alive or 1))
 
 
 def _mean(values: Floats, weights: Floats, summary: WeightTally, trials: Trials, rows: Indices | None) -> Ratio:

@@ -104,7 +104,7 @@ def _estimate_warnings(job: Job, estimates: Estimates) -> Iterator[str]:
 
 def _tail_doubt(tally: Tally) -> str | None:
     events = tally.events
-    largest = np.sort(events.largest_scores)[-max(events.weights.count // 20, 1) :]
+    largest = np.sort(events.tail.largest)[-max(events.weights.count // 20, 1) :]
     if not len(largest):
         return None
     if len(largest) >= _FEW_EVENTS:
@@ -115,7 +115,6 @@ def _tail_doubt(tally: Tally) -> str | None:
             return (
                 f"the weights have a heavy tail, of index {index:.2f} ± {error:.2f}, so their variance looks infinite"
             )
-    scatter = max(events.score.scatter, events.score.along)
-    if not tally.events.chains and scatter and (share := (largest[-1] / scatter) ** 2) > _DOMINANT_SHARE:
+    if (share := (largest[-1] / (events.score.length or math.inf)) ** 2) > _DOMINANT_SHARE:
         return f"the weights have a heavy tail, with {min(share, 1):.0%} of the variance from one trial"
     return None

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from mcgraph import limits
+from mcgraph.presenters import present
 from mcgraph.spec.fields import (
     Count,
     FormError,
@@ -138,6 +139,10 @@ class Spec(Model):
     outputs: Listed[Text] | None = Field(default=None, description="The variables kept in events; all if absent.")
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    def _repr_svg_(self) -> str | None:
+        svg: str | None = present("spec_display", self)
+        return svg
 
     def to_data(self) -> dict[str, Any]:
         """The spec as plain data, which `Spec.model_validate` reads back."""

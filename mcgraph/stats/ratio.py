@@ -83,6 +83,11 @@ class Ratio:
         return self.x_sum / self.y_sum if self.y_sum else math.nan
 
     @property
+    def length(self) -> float:
+        """√Σx²"""
+        return math.hypot(self.along, self.across)
+
+    @property
     def scatter(self) -> float:
         """√Σ(x − value · y)²"""
         scatter = math.hypot(self.along - self.value * self.y_norm, self.across)

@@ -3,25 +3,46 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from mcgraph.arrays import Floats
 
-KEPT = 400
+_KEPT = 400
 
 
-def outliers(values: Floats, largest: float, rms: float) -> Floats:
-    """The magnitudes that stand out. A batch with a light tail has none, and costs nothing."""
-    if largest <= 5 * rms:
-        return np.empty(0)
-    magnitudes = np.abs(values)
-    return largest_of(magnitudes[magnitudes > rms])
+@dataclass(frozen=True)
+class Tail:
+    """Every magnitude above `floor`, in no order."""
 
+    largest: Floats = field(default_factory=lambda: np.empty(0))
+    floor: float = 0.0
 
-def largest_of(*parts: Floats) -> Floats:
-    joined = np.concatenate(parts)
-    return np.partition(joined, -KEPT)[-KEPT:] if len(joined) > KEPT else joined
+    @staticmethod
+    def of(values: Floats, most: float, rms: float) -> Tail:
+        """`most` is the largest magnitude. A batch in which it does not stand out costs nothing."""
+        if most <= 5 * rms:
+            return Tail(floor=most)
+        magnitudes = np.abs(values)
+        return Tail._trimmed(magnitudes.take((magnitudes > rms).nonzero()[0]), rms)
+
+    def scaled(self, factor: float) -> Tail:
+        return Tail(self.largest * factor, self.floor * factor)
+
+    def merged(self, other: Tail) -> Tail:
+        floor = max(self.floor, other.floor)
+        if not len(self.largest) and not len(other.largest):
+            return Tail(self.largest, floor)
+        joined = np.concatenate([self.largest, other.largest])
+        return Tail._trimmed(joined[joined > floor], floor)
+
+    @staticmethod
+    def _trimmed(largest: Floats, floor: float) -> Tail:
+        if len(largest) <= _KEPT:
+            return Tail(largest, floor)
+        ordered = np.partition(largest, -_KEPT - 1)
+        return Tail(ordered[-_KEPT:], float(ordered[-_KEPT - 1]))
 
 
 def tail_index(largest: Floats) -> tuple[float, float]:

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mcgraph.arrays import Array, Floats
-from mcgraph.stats import tail
 from mcgraph.stats.binned import Binned
 from mcgraph.stats.chains import ChainTally
 from mcgraph.stats.ratio import Ratio
+from mcgraph.stats.tail import Tail
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class EventTally:
     trials: int = 0
     #: A trial's score is its weight before a final reject: the same mean, with less variance.
     score: Ratio = field(default_factory=Ratio)
-    largest_scores: Floats = field(default_factory=lambda: np.empty(0))
+    tail: Tail = field(default_factory=Tail)
     #: Events generated. The last chunk may deliver fewer.
     produced: int = 0
     weights: WeightTally = field(default_factory=WeightTally)
@@ -124,9 +124,7 @@ class EventTally:
         return EventTally(
             self.trials + other.trials,
             self.score.merged(other.score),
-            tail.largest_of(self.largest_scores, other.largest_scores)
-            if len(other.largest_scores)
-            else self.largest_scores,
+            self.tail.merged(other.tail),
             self.produced + other.produced,
             self.weights.merged(other.weights),
             means,
