@@ -32,7 +32,7 @@ SURVEY_SHARE = 0.3  # of the iterations measure the strata on the final grid; on
 UNIFORM_SHARE = 1 / 64
 LARGEST_JACOBIAN = 1 / UNIFORM_SHARE
 
-SMALLEST_STRATIFIED_SWEEP = 1024
+SMALLEST_STRATIFIED_SWEEP = 8192  # smaller ones measure their own error badly
 SMALLEST_SHARED_SWEEP = 2**17
 LARGEST_SWEEP = 2**20
 
@@ -94,8 +94,8 @@ class Vegas(Sweeping):
             return Points(open_uniform(rng, (self._grid.dimensions, count)), np.ones(count))
         u = self._grid.positions(rng, count)
         jacobian = self._grid.map(u)
-        if not self._has_thin_regions:
-            return Points(u, jacobian)
+        # Even a dense grid gets its uniform share. If it fits well, its own variance lies in a few end bins, which a
+        # short run misses; the mixture adds a little that every run can measure.
         replaced = rng.choice(count, rng.binomial(count, UNIFORM_SHARE), replace=False, shuffle=False)
         u[:, replaced] = uniform = open_uniform(rng, (self._grid.dimensions, replaced.size))
         jacobian[replaced] = self._grid.jacobian_at(uniform)

@@ -145,7 +145,10 @@ def _partition(shares: Floats, pairs: int) -> Iterator[tuple[int, Indices]]:
 
 
 def _roughness(trials: Trials) -> Floats:
-    """How much two weights' squared difference grows with their squared distance along each axis."""
+    """How much two weights' squared difference grows with their squared distance along each axis.
+
+    This sees what an axis does alone. One that acts only together with others looks smooth.
+    """
     pairs = trials.weights.size // 2
     jumps = (trials.weights[:pairs] - trials.weights[pairs : 2 * pairs]) ** 2
     if pairs < 2 or jumps.max() <= FLAT**2:
