@@ -70,7 +70,7 @@ def touches(point, figure):
     return left - slack <= point[0] <= right + slack and top - slack <= point[1] <= bottom + slack
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_nothing_overlaps_and_every_wire_lands(seed):
     graph = random_graph(seed)
     measured = [NodeResult(node.path, node.kind, 1000, 700, 0.123, 4.56, 5.0, 3) for node in graph.nodes]

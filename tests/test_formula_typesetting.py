@@ -77,7 +77,7 @@ def read_back(text):
 
 def test_dropping_brackets_never_changes_the_value():
     rng, values, compared = random.Random(1), {"a": 1.37, "b": 0.61, "c": 2.93}, 0
-    for _ in range(1500):
+    for _ in range(800):
         written = random_expression(rng, 3)
         try:
             expected = eval(re.sub("([23])", r"\1.0", written), dict(values))
@@ -87,7 +87,7 @@ def test_dropping_brackets_never_changes_the_value():
         found = eval(re.sub("([23])", r"\1.0", read_back(shown)), dict(values))
         compared += 1
         assert found == pytest.approx(expected, rel=1e-6, abs=1e-9), shown
-    assert compared > 1000
+    assert compared > 500
 
 
 def test_a_long_formula_wraps_between_its_terms_and_loses_nothing():

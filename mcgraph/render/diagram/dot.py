@@ -43,7 +43,7 @@ class _Writer:
         scene = self.scene
         resolution = "" if dpi is None else f", dpi={dpi:.3f}"
         lines = [
-            f"graph [layout=nop2, pad={MARGIN / _POINTS_PER_INCH:.3f}, outputorder=edgesfirst{resolution}]",
+            f"graph [layout=nop2, margin=0, pad={MARGIN / _POINTS_PER_INCH:.3f}, outputorder=edgesfirst{resolution}]",
             f'node [fontname="{FONT_LIST}", fixedsize=shape, margin=0, style=filled, color="{INK}", penwidth=0.9]',
             f"edge [arrowsize={ARROW / 11:.2f}]",
             *map(self._figure, scene.figures),
@@ -72,10 +72,11 @@ class _Writer:
             return '""'
         width = f' width="{round(figure.width)}"' * (figure.align != "center")
         newline = f'<br align="{figure.align}"/>'
-        # Graphviz sets the lines of a cell solid, so small blank lines make the leading.
+        # Graphviz sets the lines of a cell solid, so small blank lines make the leading. A narrower blank would
+        # round to no width, and draw a warning.
         halves = [(line.height - self._size(line)) / 2 for line in figure.label]
         gaps = (max(round(above + below), 1) for above, below in pairwise([-_LIFT, *halves, _LIFT]))
-        blanks = [f'<font point-size="{gap}"> </font>{newline}' for gap in gaps]
+        blanks = [f'<font point-size="{gap}">&emsp;</font>{newline}' for gap in gaps]
         rows = "".join(blank + self._line(line) + newline for blank, line in zip(blanks, figure.label, strict=False))
         cell = f'<td align="{figure.align}"{width}>{rows}{blanks[-1]}</td>'
         return f'<<table border="0" cellspacing="0" cellpadding="0"><tr>{cell}</tr></table>>'

@@ -85,6 +85,7 @@ def _font_settings(scratch: Path) -> dict[str, str]:
     file = scratch / "fonts.conf"
     file.write_text(
         f'<fontconfig>{listing}<cachedir prefix="xdg">fontconfig</cachedir>'
+        '<match target="font"><edit name="hinting"><bool>false</bool></edit></match>'
         "<alias><family>serif</family><prefer><family>DejaVu Serif</family></prefer></alias></fontconfig>",
         encoding="utf-8",
     )

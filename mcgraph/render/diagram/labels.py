@@ -129,9 +129,11 @@ class Labels:
             facts.append(_equation("P", quantity(share.syntax).runs, "∝"))
         elif node.optimize:
             facts.append([*symbol("P"), *words(" from training")])
+        elif node.normalize:
+            facts.append(_equation("P", symbol("c") if coefficient else [Run("1")], "∝"))
         else:
             size = [Run("|"), *symbol("c"), Run("| ")] * bool(coefficient) + symbol("R")
-            facts.append(_equation("P", symbol("c") if node.normalize and coefficient else size, "∝"))
+            facts.append(_equation("P", size, "∝"))
         return label + note(joined(facts), _HEADING_WIDTH, colour=INK)
 
     def _known_chances(self, node: Branch) -> list[float] | None:

@@ -85,7 +85,9 @@ class Remarks:
             return [] if self._view.shows_information else note([Run("no" if "while" in node.formulas else "done")])
         if isinstance(node, Metropolis):
             return note(words("next move"))
-        label = note(words("no" if isinstance(node, Reject) else "rejected"), colour=RETURN)
+        if not isinstance(node, Reject):
+            return note(words("rejected"), colour=RETURN)
+        label = note(words("no"), colour=RETURN)
         return label + (note(words("event lost"), colour=LOST) if self._view.shows_information else [])
 
     def variables(self, names: list[str]) -> Label:
