@@ -1,0 +1,203 @@
+"""mcgraph's FOAM against ROOT's TFoam (pip install root) and against mcgraph's VEGAS, side by side on one worker.
+
+Both foams get 5,000 cells and 200 samples a cell. Efficiency is ⟨w⟩/W, zero weights counted, where clipping at W loses
+5e-4 of the integral, and unweighted events are drawn under that bound. Efficiencies are medians over the training
+seeds, and times are the least CPU time. mcgraph's training includes the pilot run that finds W; TFoam is given W free.
+
+    python benchmarks/foam.py [--seeds 3] [--events 1000000]
+"""
+
+import argparse
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+
+import mcgraph
+from mcgraph.arrays import Floats
+
+CELLS = 5000
+SAMPLES_PER_CELL = 200
+TOLERANCE = 5e-4
+
+
+@dataclass(frozen=True)
+class Case:
+    function: str  # in foam_peer.cpp
+    dimensions: int
+    target: str
+    integral: float
+    params: str = "{}"
+
+    @property
+    def name(self) -> str:
+        return f"{self.function} {self.dimensions}d"
+
+    def spec(self, unweighted: bool) -> Any:
+        reject = f"  - reject: {{tolerance: {TOLERANCE}}}\n" if unweighted else ""
+        return mcgraph.loads(
+            f"params: {self.params}\n"
+            f"sampling: {{method: foam, cells: {CELLS}, samples_per_cell: {SAMPLES_PER_CELL}}}\n"
+            "steps:\n"
+            f"  - map: {{var: x, shape: uniform, range: [0, 1], size: {self.dimensions}}}\n"
+            f"  - target: {self.target}\n{reject}"
+        )
+
+
+SPHERE = "0.02/sqrt(pi)/((norm(x - centre) - 0.35)**2 + 0.02**2)"
+SURFACE = "20*(max(abs(x - 0.5)) > 0.45)"
+BALL = "sum((x - 0.45)**2) < 0.3**2"
+CAMEL = "exp(-100*sum((x - 1/3)**2)) + exp(-100*sum((x - 2/3)**2))"
+
+# After the three kinds of density in Jadach's paper. The first four integrals are from quadrature.
+CLASSIC = [
+    Case("diagonal", 2, "0.05/sqrt(pi)/(sum((x - sum(x)/2)**2) + 0.05**2)", 2.094771),
+    Case("diagonal", 3, "0.05/sqrt(pi)/(sum((x - sum(x)/3)**2) + 0.05**2)", 0.5525835),
+    Case("sphere", 2, SPHERE, 2.761626, "{centre: [0.25, 0.4]}"),
+    Case("sphere", 3, SPHERE, 1.875718, "{centre: [0.25, 0.4, 0.25]}"),
+    Case("surface", 2, SURFACE, 20 * (1 - 0.9**2)),
+    Case("surface", 3, SURFACE, 20 * (1 - 0.9**3)),
+]
+OTHERS = [
+    Case("ball", 2, BALL, math.pi * 0.3**2),
+    Case("ball", 3, BALL, 4 / 3 * math.pi * 0.3**3),
+    Case("simplex", 4, "sum(x) < 1", 1 / 24),
+    Case("camel", 4, CAMEL, 2 * (math.sqrt(math.pi) / 20 * (math.erf(10 / 3) + math.erf(20 / 3))) ** 4),
+    Case("product", 6, "1/prod(1 + 25*(x - 0.4)**2)", ((math.atan(2) + math.atan(3)) / 5) ** 6),
+]
+
+
+@dataclass(frozen=True)
+class Quality:
+    """Of weighted events."""
+
+    efficiency: float
+    spread: float  # the weights' standard deviation over their mean
+    pull: float  # of the integral
+
+
+@dataclass(frozen=True)
+class Run:
+    quality: Quality
+    training_seconds: float
+    event_nanoseconds: float
+
+
+def cpu_seconds(action: Callable[[], object]) -> float:
+    start = time.process_time()
+    action()
+    return time.process_time() - start
+
+
+def bound(weights: Floats) -> float:
+    ordered = np.append(np.sort(weights)[::-1], 0)
+    lost = ordered.cumsum() - ordered * np.arange(1, len(ordered) + 1)
+    return float(np.interp(TOLERANCE * weights.sum(), lost, ordered))
+
+
+def quality(case: Case, weights: Floats) -> Quality:
+    """From the weights of all trials, whose mean estimates the integral."""
+    mean, deviation = float(weights.mean()), float(weights.std())
+    pull = (mean - case.integral) / deviation * math.sqrt(len(weights)) if deviation else math.nan
+    return Quality(mean / bound(weights), deviation / mean, pull)
+
+
+def our_quality(case: Case, seed: int, events: int, sampling: str | None = None) -> Quality:
+    sampler = mcgraph.compile(case.spec(unweighted=False), sampling=sampling, training_seed=seed)
+    result = sampler.sample(events, seed=seed, workers=1)
+    weights = result.weights * (result.scale * result.trials)
+    return quality(case, np.pad(weights, (0, result.trials - len(weights))))
+
+
+def run_ours(case: Case, seed: int, events: int) -> Run:
+    sampler = mcgraph.compile(case.spec(unweighted=True), training_seed=seed)
+    training = cpu_seconds(sampler.train)
+    generation = cpu_seconds(lambda: sampler.sample(events, seed=seed, workers=1))
+    return Run(our_quality(case, seed, events), training, generation / events * 1e9)
+
+
+def load_peer() -> Any:
+    with warnings.catch_warnings(action="ignore"):
+        import ROOT
+
+    if not ROOT.gInterpreter.Declare(Path(__file__).with_name("foam_peer.cpp").read_text()):
+        raise SystemExit("foam_peer.cpp does not compile")
+    ROOT.TH1.AddDirectory(False)
+    return ROOT.peer
+
+
+def run_peer(peer: Any, case: Case, seed: int, events: int) -> Run:
+    weights, points = np.empty(events), np.empty(events * case.dimensions)
+    # A small foam first, so that no timing includes the compiler.
+    rehearsal = peer.Generator(case.name, case.dimensions, 10, SAMPLES_PER_CELL, seed)
+    rehearsal.train()
+    rehearsal.unweighted(1, 1.0, points)
+
+    generator = peer.Generator(case.name, case.dimensions, CELLS, SAMPLES_PER_CELL, seed)
+    training = cpu_seconds(generator.train)
+    scale = generator.weighted(events, weights)
+    limit = bound(weights)
+    # At most about as many trials as above, however low the efficiency.
+    count = int(np.clip(events * weights.mean() / limit, 1, events))
+    generation = cpu_seconds(lambda: generator.unweighted(count, limit, points))
+    return Run(quality(case, weights * scale), training, generation / count * 1e9)
+
+
+def print_table(title: str, header: list[str], rows: Iterable[list[str]]) -> None:
+    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|---|{'--:|' * (len(header) - 1)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
+
+
+def peer_row(peer: Any, case: Case, seeds: range, events: int) -> list[str]:
+    pairs = [(run_ours(case, seed, events), run_peer(peer, case, seed, events)) for seed in seeds]
+    sides = list(zip(*pairs, strict=True))
+    generation = [min(run.event_nanoseconds for run in side) for side in sides]
+    training = [min(run.training_seconds for run in side) for side in sides]
+    return [
+        case.name,
+        *(f"{median(run.quality.efficiency for run in side):.3f}" for side in sides),
+        *(f"{nanoseconds:,.0f}" for nanoseconds in generation),
+        f"{generation[1] / generation[0]:.1f}×",
+        *(f"{seconds:.2f}" for seconds in training),
+        f"{training[0] / training[1]:.1f}×",
+        *(f"{max((run.quality.pull for run in side), key=abs):+.1f}" for side in sides),
+    ]
+
+
+def vegas_row(case: Case, seeds: range, events: int) -> list[str]:
+    sides = [[our_quality(case, seed, events, sampling) for seed in seeds] for sampling in (None, "vegas")]
+    return [
+        case.name,
+        *(f"{median(run.efficiency for run in side):.3f}" for side in sides),
+        *(f"{median(run.spread for run in side):.2f}" for side in sides),
+    ]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--seeds", type=int, default=3, help="training seeds for each density")
+    parser.add_argument("--events", type=int, default=1_000_000, help="events for each measurement")
+    arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", ".*overweight", mcgraph.McgraphWarning)  # the tolerance asks for them
+    seeds, events, peer = range(arguments.seeds), arguments.events, load_peer()
+
+    header = ["density", "efficiency", "TFoam", "ns an event", "TFoam", "speed-up", "training s", "TFoam", "ratio"]
+    header += ["worst pull", "TFoam"]
+    for title, cases in (("FOAM against TFoam", CLASSIC), ("FOAM against TFoam on other densities", OTHERS)):
+        print_table(title, header, (peer_row(peer, case, seeds, events) for case in cases))
+    print_table(
+        "FOAM against VEGAS",
+        ["density", "FOAM efficiency", "VEGAS efficiency", "FOAM σ(w)/⟨w⟩", "VEGAS σ(w)/⟨w⟩"],
+        (vegas_row(case, seeds, events) for case in CLASSIC),
+    )
+
+
+if __name__ == "__main__":
+    main()
