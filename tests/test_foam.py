@@ -128,6 +128,14 @@ def test_efficiency_at_the_defaults_reaches_the_published_one_on_a_shell():
     assert efficiency(weights(foam, shell, 200_000)) > 0.53
 
 
+def test_gentle_slopes_are_refined_too():
+    # Equal boxes of width 1/500 would waste 0.001, and the cells of least height get 0.011 more.
+    def slope(u):
+        return 1 + u[0]
+
+    assert efficiency(weights(train(1, slope, cells=1000), slope)) > 0.985
+
+
 def test_a_surface_layer_is_found_although_every_projection_has_the_same_maximum():
     assert efficiency(weights(train(3, surface, cells=1000), surface)) > 0.95
 

@@ -36,8 +36,10 @@ class Goal:
         if self.name == "variance":
             heights = np.sqrt((values * values * shares).sum(axis=1))
         else:
-            # The maximum, but discounted a little at points that stand for less volume than the typical sample.
-            heights = (values * (shares / shares.max(axis=1, keepdims=True)) ** (1 / 16)).max(axis=1)
+            # The maximum, but a point that stands for little volume has its excess over the mean discounted.
+            means = (values * shares).sum(axis=1)
+            discounts = (shares / shares.max(axis=1, keepdims=True)) ** (1 / 6)
+            heights = means + ((values - means[:, None]) * discounts).max(axis=1)
         bounded: Floats = np.clip(heights, self.least_peak_share, 1)
         return bounded
 
