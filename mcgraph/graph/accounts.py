@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
-from mcgraph.errors import SpecError
+import numpy as np
+
+from mcgraph.errors import RunError, SpecError
 from mcgraph.expr import build
-from mcgraph.expr.tree import ONE, ZERO, Expr, constant, mask_of, variable
+from mcgraph.expr.tree import ONE, TRUE, ZERO, Expr, External, constant, mask_of, variable
 from mcgraph.graph.groups import Group
 from mcgraph.graph.ledger import Entry, Ledger, product
 from mcgraph.graph.mixture import book_branch
@@ -31,6 +34,8 @@ class Accounts:
         self.entries: dict[Node, Entry] = {}
         self._tuning = tuning
         self._read_mask = read_mask
+        #: Within a block that is normalised in closed form, which counts each normalised step in it as 1.
+        self._must_pass = False
         self._group_starts = {group.first for group in groups if group.is_adaptive}
         self.ledger = Ledger(root, wants_lead=False)
         #: The last step that draws, and each control's g / (the density of the trials) there.
@@ -62,8 +67,7 @@ class Accounts:
                 inner = [self._list(steps, wants_lead=True) for steps in node.lists]
                 book_branch(node, ledger, inner, entry, self._tuning.shares.get(node.path))
             case Block():
-                own = self._list(node.steps, ledger.wants_lead or node.normalize)
-                (_normalised_block if node.normalize else _block)(node, ledger, own, entry)
+                self._block(node, ledger, entry)
             case Loop():
                 self._loop(node, ledger, entry)
             case Metropolis():
@@ -119,6 +123,18 @@ class Accounts:
             ledger.book_integral(Term.of(entry.bound))
             ledger.followed /= Term.of(entry.bound)
 
+    def _block(self, node: Block, ledger: Ledger, entry: Entry) -> None:
+        if not node.normalize:
+            _plain_block(node, ledger, self._list(node.steps, ledger.wants_lead), entry)
+            return
+        must_pass, self._must_pass = self._must_pass, not node.retried
+        _normalised_block(node, ledger, self._list(node.steps, wants_lead=True), entry)
+        self._must_pass = must_pass
+        if must_pass and not entry.alive.is_constant:
+            entry.alive = build.external(_NOT_EMPTY, [entry.alive], "bool", ())
+        elif must_pass and entry.alive is not TRUE:
+            ledger.book_exact(Term.of(ZERO))
+
     def _loop(self, node: Loop, ledger: Ledger, entry: Entry) -> None:
         body = self._list(node.steps, wants_lead=False)
         entry.inner_weights = (body.weight,)
@@ -150,7 +166,7 @@ def _factor(node: Weight | Cut, ledger: Ledger, entry: Entry) -> None:
         ledger.book_density(Term.of(value), abs(Term.of(value)))
 
 
-def _block(node: Block, ledger: Ledger, own: Ledger, entry: Entry) -> None:
+def _plain_block(node: Block, ledger: Ledger, own: Ledger, entry: Entry) -> None:
     entry.inner_weights, entry.multipliers = (own.weight,), (ledger.weight,)
     ledger.crude *= own.crude
     if own.lead is not ONE:
@@ -175,7 +191,9 @@ def _normalised_block(node: Block, ledger: Ledger, own: Ledger, entry: Entry) ->
         return
     entry.alive = build.truth(integral.expr if integral.scale else ZERO)
     ledger.require(entry.alive)
-    weight = own.carry if own.rest is own.carry else (Term(own.crude) * Term.of(own.weight) / integral).value
+    # Where no event is dropped and none is weighted, the crude integral is the true one and cancels.
+    cancels = own.rest is own.carry and not own.guarded
+    weight = own.carry if cancels else (Term(own.crude) * Term.of(own.weight) / integral).value
     _join(ledger, own, weight, own.carry, integral, own.followed / Term(own.crude))
 
 
@@ -185,3 +203,15 @@ def _join(ledger: Ledger, own: Ledger, weight: Expr, carry: Expr, divisor: Term,
     ledger.followed *= followed
     ledger.support += own.support
     ledger.inherit(own)
+
+
+def _not_empty(alive: Any) -> Any:
+    if not np.all(alive):
+        raise RunError(
+            "this normalised block is empty for some events, so the integral of the block around it is not known",
+            "Keep its integral above zero, or end the outer block in `reject`.",
+        )
+    return alive
+
+
+_NOT_EMPTY = External("not empty", _not_empty)

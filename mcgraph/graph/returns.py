@@ -58,7 +58,8 @@ def _settle_normalised(block: Block, outer: Steps) -> None:
                     "Its tries must be independent. Use plain, vegas or foam here.",
                     steps.sampling.place,
                 )
-    by_child = [_unsettled(child, True, False, block.steps) for child in block.steps.nodes]
+    # A closed form knows nothing of an inner loop's acceptance, so under one no block may loop on its own.
+    by_child = [_unsettled(child, retries, False, block.steps) for child in block.steps.nodes]
     if retries:
         _close(block, len(by_child), False, by_child)
         for reject in rejects:
