@@ -14,7 +14,7 @@ from mcgraph.expr.tree import ONE, TRUE, ZERO, Expr, External, constant, mask_of
 from mcgraph.graph.groups import Group
 from mcgraph.graph.ledger import Entry, Ledger, product
 from mcgraph.graph.mixture import book_branch
-from mcgraph.graph.nodes import Block, Branch, Cut, Loop, Map, Metropolis, Node, Reject, Steps, Target, Weight
+from mcgraph.graph.nodes import Block, Branch, Cut, Loop, Map, Metropolis, Node, OwnMap, Reject, Steps, Target, Weight
 from mcgraph.graph.terms import UNIT, Scale, Term
 
 
@@ -76,7 +76,9 @@ class Accounts:
 
     def _map(self, node: Map, ledger: Ledger, entry: Entry) -> None:
         integral = Term() if node.normalize else node.integral
-        booked = ledger.book_integral(integral)
+        # An author's negative integral must reach its map to be reported, and not bend the choice of channel.
+        booked = ledger.book_integral(abs(integral) if isinstance(node, OwnMap) else integral)
+        ledger.guarded |= node.normalize and node.may_be_empty
         ledger.book_exact(integral)
         ledger.book_density(integral * node.pdf)
         ledger.followed *= Term(booked) * node.pdf
@@ -114,6 +116,8 @@ class Accounts:
         entry.provisional = node.bound is None and node.path not in self._tuning.bounds
         entry.bound = node.bound or constant(self._tuning.bounds.get(node.path, 1.0))
         entry.column = ledger.rest = variable(f"{node.path}:accepted", 0)
+        # A bound need be valid only for the events that reach it, so it never joins the lead.
+        ledger.guarded |= not (ledger.lead.is_constant and entry.bound.is_constant)
         ledger.lead, ledger.carry = ONE, build.apply("abs", entry.column)
         ledger.followed = ledger.magnitude
         if entry.bound.is_constant:
@@ -191,6 +195,7 @@ def _normalised_block(node: Block, ledger: Ledger, own: Ledger, entry: Entry) ->
         return
     entry.alive = build.truth(integral.expr if integral.scale else ZERO)
     ledger.require(entry.alive)
+    ledger.guarded |= entry.alive is not TRUE
     # Where no event is dropped and none is weighted, the crude integral is the true one and cancels.
     cancels = own.rest is own.carry and not own.guarded
     weight = own.carry if cancels else (Term(own.crude) * Term.of(own.weight) / integral).value

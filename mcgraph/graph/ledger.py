@@ -6,13 +6,18 @@ from dataclasses import dataclass, field
 
 from mcgraph.errors import SpecError
 from mcgraph.expr import build
-from mcgraph.expr.tree import ONE, TRUE, Expr
+from mcgraph.expr.tree import ONE, TRUE, ZERO, Expr
 from mcgraph.graph.nodes import Merge, Steps
 from mcgraph.graph.terms import UNIT, Scale, Term
 
 
 def product(first: Expr, second: Expr) -> Expr:
     return build.apply("*", first, second)
+
+
+def _unless_zero(earlier: Expr, factor: Expr) -> Expr:
+    """A factor that is computed ahead of its step. It may be undefined where an earlier one drops the event."""
+    return factor if earlier.is_constant or factor.is_constant else build.where(earlier, factor, ZERO)
 
 
 @dataclass(eq=False)
@@ -47,7 +52,7 @@ class Ledger:
     may_cancel: bool = False
     #: Why no target may follow.
     obstacle: str | None = None
-    #: A step has dropped events, perhaps to protect the expressions that follow.
+    #: A step may have dropped events that `lead` does not rule out, perhaps to protect the expressions that follow.
     guarded: bool = False
 
     @property
@@ -68,14 +73,17 @@ class Ledger:
         self.crude *= booked
         varying = (integral / Term(booked)).value
         if self.wants_lead and not self.guarded and self.is_outside(varying):
-            self.lead = product(self.lead, varying)
+            self.lead = product(self.lead, _unless_zero(self.lead, varying))
         else:
             self.rest = product(self.rest, varying)
+            self.guarded |= not varying.is_constant
         return booked
 
     def book_exact(self, factor: Term | None) -> None:
-        known = self.exact is not None and factor is not None and self.is_outside(factor.expr)
-        self.exact = self.exact * factor if self.exact and factor and known else None
+        if self.exact is None or factor is None or not self.is_outside(factor.expr):
+            self.exact = None
+        else:
+            self.exact *= Term(factor.scale, _unless_zero(self.exact.expr, factor.expr))
 
     def book_density(self, density: Term, magnitude: Term | None = None) -> None:
         self.density *= density
