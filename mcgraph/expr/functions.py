@@ -11,6 +11,7 @@ import numpy as np
 
 from mcgraph.arrays import Array
 from mcgraph.errors import RunError
+from mcgraph.expr.blend import blend
 from mcgraph.expr.tree import Expr, External
 
 
@@ -134,7 +135,7 @@ OPERATIONS: dict[str, Operation] = {
     "squared_modulus": Operation(_squared_modulus, gives="real"),
     "isnan": Operation(np.isnan, gives="bool"),
     "number": Operation(lambda flags: flags.astype(float), takes="bool", gives="real"),
-    "where": Operation(np.where, 3),
+    "where": Operation(blend, 3),
     "stack": Operation(_stack),
 }
 

@@ -10,22 +10,29 @@ import numpy as np
 from mcgraph.arrays import Array, Floats, Indices
 
 _LEVELS = 1 << 16
+#: A chance of exactly 1, or a little more, must fit into 16 bits too.
+_CHANCE_LEVELS = 1 << 15
 _FEW_CHANNELS = 6
+#: Generators whose raw output is 64 bits wide. Others may give 32.
+_WIDE = (np.random.SFC64, np.random.PCG64, np.random.PCG64DXSM, np.random.Philox)
 
 
 def _short_uniforms(rng: np.random.Generator, count: int) -> Array:
-    # Not `random_raw`: it gives only 32 bits for some generators.
-    return rng.integers(0, 1 << 64, (count + 3) // 4, np.uint64).view(np.uint16)[:count]
+    words, source = (count + 3) // 4, rng.bit_generator
+    bits = source.random_raw(words) if type(source) in _WIDE else rng.integers(0, 1 << 64, words, np.uint64)
+    return bits.view(np.uint16)[:count]
 
 
-def accepted_rows(rng: np.random.Generator, magnitudes: Floats, bound: float) -> Indices:
+def accepted_rows(rng: np.random.Generator, magnitudes: Floats, bound: float, largest: float) -> Indices:
     """Keeps each row with the chance magnitude / bound."""
-    margin = magnitudes * (_LEVELS / bound) if bound > 1e-290 else magnitudes / bound * _LEVELS
-    margin -= _short_uniforms(rng, len(margin))
-    accepted = margin > 0
-    ties = (accepted ^ (margin >= 1)).nonzero()[0]
+    if largest > 1.5 * bound or bound < 1e-290:
+        magnitudes, bound = np.minimum(magnitudes / bound, 1.0), 1.0
+    scaled = magnitudes * (_CHANCE_LEVELS / bound)
+    whole, short = scaled.astype(np.uint16), _short_uniforms(rng, len(scaled))
+    short >>= 1
+    accepted, ties = short < whole, (short == whole).nonzero()[0]
     if len(ties):
-        accepted[ties] = rng.random(len(ties)) < margin[ties]
+        accepted[ties] = rng.random(len(ties)) < scaled[ties] - whole[ties]
     return accepted.nonzero()[0]
 
 
@@ -42,24 +49,26 @@ class FixedChoice:
             self._table[self._levels] = _LEVELS - 1
 
     def pick(self, rng: np.random.Generator, count: int) -> Array:
+        if not self._levels:
+            return np.zeros(count, np.uint8)
         short = _short_uniforms(rng, count)
         if self._table is not None:
             channels = self._table.take(short)
             tied = channels == _LEVELS - 1
         else:
-            channels, tied = np.zeros(count, np.uint8), np.zeros(count, bool)
-            for level in self._levels:
+            channels, tied = (short > self._levels[0]).view(np.uint8), short == self._levels[0]
+            for level in self._levels[1:]:
                 channels += (short > level).view(np.uint8)
                 tied |= short == level
         ties = tied.nonzero()[0]
         if len(ties):
-            channels[ties] = self.at((short[ties] + rng.random(len(ties))) / _LEVELS)
+            channels[ties] = self._thresholds.searchsorted((short[ties] + rng.random(len(ties))) / _LEVELS, "right")
         return channels
 
     def at(self, u: Floats) -> Array:
         if self._table is None:
             return varying_choice(u, self._thresholds, 1.0)
-        return np.searchsorted(self._thresholds, u, side="right").astype(np.uint16)
+        return self._thresholds.searchsorted(u, "right").astype(np.uint16)
 
 
 def varying_choice(u: Floats, cumulative: Sequence[Any] | Floats, total: Any) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -55,10 +55,10 @@ class Frame:
         if found is None:
             values = self.columns[expr]
             if expr.is_constant or values.strides == (0,):
-                value = float(values.flat[0])
+                value = float(values if expr.is_constant else values[0])
                 found = value * self.size, value, value
             else:
-                found = float(np.einsum("i->", values)), float(values.min()), float(values.max())
+                found = float(np.add.reduce(values)), float(np.minimum.reduce(values)), float(np.maximum.reduce(values))
             self._summaries[expr] = found
         return found
 
@@ -80,6 +80,22 @@ class Frame:
         if rows is None:
             return Frame(Columns({expr: self.columns[expr] for expr in exprs}), self.size, self)
         return Frame(Columns({expr: taken(self.columns[expr], rows) for expr in exprs}), len(rows), self, rows)
+
+    def split(self, size: int) -> list[Frame]:
+        """Slices that stand in for this frame. They share its memory."""
+        positions, slices = self.positions(), []
+        for start in range(0, self.size, size):
+            part = slice(start, start + size)
+            columns = Columns({expr: column[..., part] for expr, column in self.columns.items()})
+            slices.append(Frame(columns, len(positions[part]), self.parent, positions[part]))
+        return slices
+
+    @staticmethod
+    def joined(slices: Sequence[Frame]) -> Frame:
+        filled = [part for part in slices if part.size] or slices[:1]
+        columns = {expr: np.concatenate([part.columns[expr] for part in filled], axis=-1) for expr in filled[0].columns}
+        rows = np.concatenate([part.positions() for part in filled])
+        return Frame(Columns(columns), len(rows), filled[0].parent, rows)
 
     def positions(self) -> Indices:
         return np.arange(self.size) if self.rows is None else self.rows

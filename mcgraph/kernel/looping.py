@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Sequence
 
@@ -9,12 +10,15 @@ import numpy as np
 
 from mcgraph.arrays import Array
 from mcgraph.errors import RunError
+from mcgraph.expr.tree import Expr
 from mcgraph.graph.nodes import Loop, State
 from mcgraph.kernel.context import Context
 from mcgraph.kernel.frame import Columns, Frame, Gathering, taken
 from mcgraph.kernel.region import Instruction, Region
 
 DEFAULT_MAX_ITERATIONS = 100_000
+#: Events run in slices that fit the cache. What is left of the slices is pooled, so long walks share their passes.
+_SLICE = 1 << 15
 #: When this many event-passes end no event, a few events go ahead, so that an endless loop shows at little cost.
 _FRUITLESS_WORK = 20_000_000
 _SCOUTS = 512
@@ -27,89 +31,104 @@ class Repeat(Instruction):
     ) -> None:
         self.node, self.states = node, states
         self.limit = node.max_iterations or DEFAULT_MAX_ITERATIONS
-        self.condition, self.times = (
-            node.formulas[key].expr if key in node.formulas else None for key in ("while", "times")
-        )
-        current = {state.current for state in states}
+        self.condition = node.formulas["while"].expr if "while" in node.formulas else None
+        self.times = node.formulas["times"].expr if "times" in node.formulas else None
+        current, deciding = {state.current for state in states}, set(filter(None, [self.condition, self.times]))
         self.body = Region(body, [state.following for state in states])
-        self.test = Region(test, [*self.body.inputs, *current, *filter(None, [self.condition, self.times])])
+        self.test = Region(test, self.body.inputs | current | deciding)
         self.invariants = self.test.inputs - current
         self.body.protect(self.invariants)
         self.test.protect(self.invariants)
-        # What the body reads, and what it never touches but the next pass needs.
-        self.carried = self.body.inputs | self.invariants
+        #: Not worth moving when events leave.
+        self.unused = (current | deciding) - self.body.inputs - self.invariants
         self.reads = [*self.invariants, *(state.initial for state in states)]
         self.writes = [state.final for state in states]
-        self.unused = (current | {self.condition}) - self.carried
 
     def run(self, frame: Frame, context: Context) -> None:
-        inner = frame.subset(self.invariants, None)
-        inner.columns.update({state.current: frame.column(state.initial) for state in self.states})
+        running = frame.subset(self.invariants, None)
+        running.columns.update({state.current: frame.column(state.initial) for state in self.states})
         if self.times is not None:
-            self._check_times(inner)
-        done, ended = Gathering(frame.size), np.zeros(frame.size, bool)
-        self._iterate(inner, 0, done, ended, context)
-        frame.columns.update(done.columns)
-        if not ended.all():
-            frame.keep(ended.nonzero()[0], self.dead)
+            self._check_times(running.column(self.times))
+        walk = _Walk(self, frame.size, context)
+        walk.finish(running)
+        frame.columns.update(walk.results.columns)
+        if not walk.ended.all():
+            frame.keep(walk.ended.nonzero()[0], self.dead)
 
-    def _iterate(self, inner: Frame, passes: int, done: Gathering, ended: Array, context: Context) -> None:
-        fruitless, since = 0, time.monotonic()
-        while True:
-            size = inner.size
-            self.test.run(inner, context)
-            going = self._going(inner, passes)
-            if not going.all():
-                stopped = (~going).nonzero()[0]
-                rows = stopped if inner.rows is None else taken(inner.rows, stopped)
-                ended[rows] = True
-                for state in self.states:
-                    done.put(state.final, rows, taken(inner.columns[state.current], stopped))
-                inner.keep(going.nonzero()[0], filter(None, self.unused))
-            if inner.size and passes >= self.limit:
-                raise self._endless(inner, f"reached max_iterations = {self.limit:,}")
-            context.check_cancelled()
-            context.passes += inner.size
-            self.body.run(inner, context)
-            if not inner.size:
-                return
-            following = {state.current: inner.column(state.following) for state in self.states}
-            inner.replace(Columns({expr: inner.columns[expr] for expr in self.invariants} | following))
-            passes += 1
-            if inner.size < size or self.times is not None:
-                fruitless, since = 0, time.monotonic()
-            elif inner.size > _SCOUTS:
-                if (fruitless := fruitless + size) > _FRUITLESS_WORK:
-                    self._iterate(_split_off(inner, _SCOUTS), passes, done, ended, context)
-                    fruitless, since = -(1 << 62), time.monotonic()
-            elif self.node.max_iterations is None and time.monotonic() - since > _ENDLESS_SECONDS:
-                raise self._endless(inner, f"ended no event for {_ENDLESS_SECONDS:g} s, after {passes:,} iterations")
-
-    def _going(self, inner: Frame, passes: int) -> Array:
+    def going(self, running: Frame, passes: int) -> Array:
         if self.times is None:
             assert self.condition is not None
-            return inner.column(self.condition)
-        going = inner.column(self.times) > passes
-        return going if self.condition is None else going & inner.columns[self.condition]
+            return running.column(self.condition)
+        going = running.column(self.times) > passes
+        return going if self.condition is None else going & running.columns[self.condition]
 
-    def _check_times(self, inner: Frame) -> None:
-        assert self.times is not None
-        times = inner.column(self.times)
+    def _check_times(self, times: Array) -> None:
         if not (valid := (times >= 0) & (times == np.floor(times))).all():
             raise RunError(f"`times` is {times[valid.argmin()]:g}", "It must be a whole number, 0 or more.")
         if self.condition is None and times.max() > self.limit:
             raise RunError(f"`times` is {times.max():g}, past max_iterations = {self.limit:,}", "Raise max_iterations.")
 
-    def _endless(self, inner: Frame, cause: str) -> RunError:
-        shown = [state.current for state in self.states if state.current in inner.columns and state.current.mask > 1]
+    def endless(self, running: Frame, cause: str) -> RunError:
+        shown = [state.current for state in self.states if state.name and state.current in running.columns]
         return RunError(
-            f"step {self.node.path}: the loop {cause}{inner.describe(0, shown[:8])}",
+            f"step {self.node.path}: the loop {cause}{running.describe(0, shown[:8])}",
             "Check that its steps can make `while` false. If such long walks are real, set a higher max_iterations.",
         )
 
 
-def _split_off(frame: Frame, count: int) -> Frame:
-    first = frame.subset(frame.columns, np.arange(count))
-    first.parent, first.rows = frame.parent, frame.positions()[:count]
-    frame.keep(np.arange(count, frame.size))
-    return first
+class _Walk:
+    """One batch of events on their way through a loop."""
+
+    def __init__(self, loop: Repeat, size: int, context: Context) -> None:
+        self.loop, self.context = loop, context
+        self.results, self.ended = Gathering(size), np.zeros(size, bool)
+        self._scouted = False
+
+    def finish(self, running: Frame) -> None:
+        passes = 0
+        while running.size > _SLICE:
+            slices = running.split(_SLICE)
+            reached = self._advance(slices[0], passes, size_floor=_SLICE // 4)
+            for later in slices[1:]:
+                self._advance(later, passes, until=reached)
+            running, passes = Frame.joined(slices), reached
+        self._advance(running, passes)
+
+    def _advance(self, running: Frame, passes: int, until: float = math.inf, size_floor: int = 0) -> int:
+        fruitless, since = 0, time.monotonic()
+        while running.size > size_floor and passes < until:
+            size = running.size
+            self._pass(running, passes)
+            passes += 1
+            if running.size < size or self.loop.times is not None:
+                fruitless, since = 0, time.monotonic()
+            elif size > _SCOUTS:
+                if (fruitless := fruitless + size) > _FRUITLESS_WORK and not self._scouted:
+                    self._scouted = True
+                    self._advance(running.split(_SCOUTS)[0], passes)
+                    running.keep(np.arange(_SCOUTS, size))
+            elif self.loop.node.max_iterations is None and time.monotonic() - since > _ENDLESS_SECONDS:
+                raise self.loop.endless(running, f"ended no event for {_ENDLESS_SECONDS:g} s, in {passes:,} iterations")
+        return passes
+
+    def _pass(self, running: Frame, passes: int) -> None:
+        loop, context = self.loop, self.context
+        loop.test.run(running, context)
+        going = loop.going(running, passes)
+        stopped = (~going).nonzero()[0]
+        if len(stopped):
+            rows = stopped if running.rows is None else taken(running.rows, stopped)
+            self.ended[rows] = True
+            for state in loop.states:
+                self.results.put(state.final, rows, taken(running.columns[state.current], stopped))
+            running.keep(going.nonzero()[0], loop.unused)
+        if running.size and passes >= loop.limit:
+            raise loop.endless(running, f"reached max_iterations = {loop.limit:,}")
+        context.check_cancelled()
+        context.passes += running.size
+        loop.body.run(running, context)
+        if running.size:
+            columns = Columns({expr: running.columns[expr] for expr in loop.invariants})
+            for state in loop.states:
+                columns[state.current] = running.column(state.following)
+            running.replace(columns)

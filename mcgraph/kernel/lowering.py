@@ -10,6 +10,7 @@ import numpy as np
 
 from mcgraph.errors import RunError
 from mcgraph.expr import build
+from mcgraph.expr.blend import blend
 from mcgraph.expr.tree import FALSE, ONE, TRUE, Expr, External, variable
 from mcgraph.expr.undefined import UndefinedTests
 from mcgraph.graph import nodes
@@ -265,7 +266,7 @@ def _uniforms(node: Node) -> list[Expr]:
 def _select(choice: Any, *sources: Any) -> Any:
     result = sources[0]
     for position, source in enumerate(sources[1:], 1):
-        result = np.where(choice == position, source, result)
+        result = blend(choice == position, source, result)
     return result
 
 

@@ -25,7 +25,7 @@ from mcgraph.stats.chains import ChainTally
 from mcgraph.stats.folding import Folding
 
 _BATCH = 1 << 15
-_LOOP_BATCH = 1 << 17
+_LOOP_BATCH = 1 << 18
 _BATCH_NUMBERS = 1 << 22
 
 # glibc returns freed memory to the system, and faults it in again, unless it has seen a larger block freed. This one

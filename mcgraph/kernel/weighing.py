@@ -65,6 +65,9 @@ class Demand(Instruction):
     def __init__(self, exprs: Sequence[Expr]) -> None:
         self.reads = exprs
 
+    def prepare(self, live: set[Expr]) -> bool:
+        return bool(self.reads)
+
     def run(self, frame: Frame, context: Context) -> None:
         pass
 
@@ -180,7 +183,7 @@ class Accept(Instruction):
             total, least, most = float(weights.sum()), float(weights.min()), float(weights.max())
         magnitudes = np.abs(weights) if least < 0 else weights
         context.load[self.slot] += (float(magnitudes.sum()) if least < 0 else total) / bound
-        rows = accepted_rows(context.rng, magnitudes, bound)
+        rows = accepted_rows(context.rng, magnitudes, bound, max(most, -least))
         if max(most, -least) > bound * _AT_BOUND:
             kept = self._with_overweight(frame, context, taken(weights, rows) / bound, rows)
         else:
