@@ -33,8 +33,8 @@ def draw(
         node.path for node in sampler._graph.nodes
     ]:
         raise UsageError("`stats` is the result of another spec", "Pass a result of this one, or True.")
-    nodes = result.nodes if isinstance(result, Result) else None
-    diagram = draw_graph(sampler._graph, flow=flow, nodes=nodes, depth=depth)
+    nodes, chains = (result.nodes, result.chains) if isinstance(result, Result) else (None, None)
+    diagram = draw_graph(sampler._graph, flow=flow, nodes=nodes, depth=depth, chains=chains)
     if out is not None:
         diagram.save(out)
     return diagram

@@ -44,13 +44,7 @@ def print_result(result: Result, title: str | None, counted: str) -> None:
     out = console()
     if title:
         out.print(Text(printable(title), style="bold"))
-    out.print(
-        Text.assemble(
-            "integral  ",
-            (str(result.integral), "bold"),
-            " (exact)" * (result.integral.error == 0 != result.integral.value),
-        )
-    )
+    out.print(Text.assemble("integral  ", (str(result.integral), "bold")))
     effort = f"{result.event_count:,} {counted} from {result.trials:,} trials"
     effort += f" and {result.retries:,} retries" * bool(result.retries)
     effort += f", after {result.training_trials:,} in training" * bool(result.training_trials)

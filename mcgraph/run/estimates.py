@@ -23,7 +23,7 @@ class Estimates:
         for acceptance in tally.blocks.acceptance:
             self._unit *= Scale.of(acceptance.value if acceptance.units else 0.0)
         self.exact = self._exact()
-        self._error = 0.0 if self.exact is not None else self._error_of_score()
+        self._error = 0.0 if self.exact is not None else self._error_of_score() or self._resolution()
 
     @property
     def integral(self) -> Estimate:
@@ -45,6 +45,15 @@ class Estimates:
             if entered != passed and isinstance(node, Map | Block) and node.normalize:
                 return None
         return exact.scale
+
+    def _resolution(self) -> float:
+        """Large replicas can all agree on a step function by chance. They then fix it no better than to one trial."""
+        events = self.tally.events
+        if 2 * events.score.units >= events.trials or not events.produced:
+            return 0.0
+        weights = [events.weights.least, events.weights.most, *[0.0] * (events.produced < events.trials)]
+        spread = max(weights) - min(weights)
+        return spread / events.trials if spread > 1e-12 * abs(events.score.value) else 0.0
 
     def _error_of_score(self) -> float:
         """The integral is the mean score times each block's acceptance. This is its error, in units of the score."""
