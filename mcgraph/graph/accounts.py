@@ -10,12 +10,14 @@ import numpy as np
 
 from mcgraph.errors import RunError, SpecError
 from mcgraph.expr import build
-from mcgraph.expr.tree import ONE, TRUE, ZERO, Expr, External, constant, mask_of, variable
+from mcgraph.expr.tree import FALSE, ONE, TRUE, ZERO, Expr, External, constant, mask_of, variable
 from mcgraph.graph.groups import Group
 from mcgraph.graph.ledger import Entry, Ledger, product
 from mcgraph.graph.mixture import book_branch
 from mcgraph.graph.nodes import Block, Branch, Cut, Loop, Map, Metropolis, Node, OwnMap, Reject, Steps, Target, Weight
 from mcgraph.graph.terms import UNIT, Scale, Term
+
+_RESIDUE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ class Accounts:
         target, magnitude = Term.of(value), abs(Term.of(value))
         entry.alive = build.truth(value)
         if ledger.may_cancel:
-            entry.alive = build.both(build.truth(ledger.density.expr if ledger.density.scale else ZERO), entry.alive)
+            entry.alive = build.both(_does_not_cancel(ledger), entry.alive)
         # Shapes whose constants are beyond the range of floats would give weights beyond it too.
         shift = UNIT if ledger.followed.scale.is_moderate else ledger.followed.scale
         ledger.crude /= shift
@@ -157,6 +159,15 @@ class Accounts:
 
 def _draws(node: Node) -> bool:
     return any(isinstance(inner, Map | Branch | Loop | Metropolis) for inner in node.walk())
+
+
+def _does_not_cancel(ledger: Ledger) -> Expr:
+    """Channels that cancel on paper leave a residue of rounding, which a target would blow up to its full size."""
+    if not ledger.density.scale:
+        return FALSE
+    residue = Term(Scale.of(_RESIDUE) * ledger.magnitude.scale / abs(ledger.density.scale), ledger.magnitude.expr)
+    # Written so that NaN passes, to be reported as a weight.
+    return build.apply("not", build.apply("<=", build.apply("abs", ledger.density.expr), residue.value))
 
 
 def _factor(node: Weight | Cut, ledger: Ledger, entry: Entry) -> None:
