@@ -4,7 +4,6 @@ python benchmarks/scaling.py
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -16,6 +15,13 @@ from pathlib import Path
 import mcgraph
 
 X = {"map": {"var": "x", "shape": "uniform", "range": [0, 1]}}
+# A child inherits its parent's peak memory, so a small process launches each command.
+LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+status = subprocess.run(sys.argv[1:], capture_output=True).returncode
+print([time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3, status])
+"""
 
 
 def channels(count):
@@ -58,12 +64,8 @@ def compile_cost(data):
 
 def command_cost(*words):
     """Seconds, peak megabytes and exit status of one command."""
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "mcgraph", *map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    return time.perf_counter() - start, usage.ru_maxrss / 1e3, os.waitstatus_to_exitcode(status)
+    command = [sys.executable, "-c", LAUNCHER, sys.executable, "-m", "mcgraph", *map(str, words)]
+    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
 
 
 def oversized(folder):

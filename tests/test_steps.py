@@ -196,7 +196,13 @@ def test_columns_have_their_natural_types_and_private_ones_are_left_out():
         + ", map: {var: k, shape: integers, range: [1, 6]}, let: {big: k > 3, one: 1}"
     )
     events = compiled(f"steps: [{steps}]").sample(10).events
-    assert {name: column.dtype.kind for name, column in events.items()} == dict(x="f", c="i", k="i", big="b", one="f")
+    assert {name: column.dtype.kind for name, column in events.items()} == {
+        "x": "f",
+        "c": "i",
+        "k": "i",
+        "big": "b",
+        "one": "f",
+    }
 
 
 def test_params_are_overridden_and_later_params_follow():

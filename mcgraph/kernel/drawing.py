@@ -74,10 +74,7 @@ class SampleShape(Instruction):
         filled = None
         if shape.empty is not False and np.any(shape.empty):
             if self.must_pass:
-                raise RunError(
-                    "the range of this normalised map is empty for some events, so its block's integral is not known",
-                    "Keep the ends from crossing, or end the block in `reject`.",
-                )
+                raise _empty_in_normalised_block()
             filled = np.flatnonzero(~np.broadcast_to(shape.empty, u.shape).reshape(-1, frame.size).any(axis=0))
         if filled is None or len(filled):
             columns[self.writes[0]] = shape.sample(u)
@@ -85,6 +82,31 @@ class SampleShape(Instruction):
                 columns[self.integral] = self.binder.integral_of(shape, frame.size)
         if filled is not None:
             frame.keep(filled, self.dead)
+
+
+class RequireMass(Instruction):
+    """Drops the events for which a mapping of the author's own has the integral zero."""
+
+    isolated = True
+
+    def __init__(self, integral: Expr, must_pass: bool) -> None:
+        self.reads, self.must_pass = (integral,), must_pass
+
+    def run(self, frame: Frame, context: Context) -> None:
+        _, least, most = frame.summary(self.reads[0])
+        if not (least >= 0 and most < np.inf):
+            raise RunError("the map's integral is negative, NaN or infinite for some events", "Check its expression.")
+        if least == 0:
+            if self.must_pass:
+                raise _empty_in_normalised_block()
+            frame.keep((frame.column(self.reads[0]) > 0).nonzero()[0], self.dead)
+
+
+def _empty_in_normalised_block() -> RunError:
+    return RunError(
+        "this normalised map has nothing to draw from for some events, so its block's integral is not known",
+        "Keep its range from being empty, or end the block in `reject`.",
+    )
 
 
 class AssignImage(Instruction):

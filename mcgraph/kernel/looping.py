@@ -10,7 +10,6 @@ import numpy as np
 
 from mcgraph.arrays import Array
 from mcgraph.errors import RunError
-from mcgraph.expr.tree import Expr
 from mcgraph.graph.nodes import Loop, State
 from mcgraph.kernel.context import Context
 from mcgraph.kernel.frame import Columns, Frame, Gathering, taken

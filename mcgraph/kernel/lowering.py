@@ -6,12 +6,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from mcgraph.errors import RunError
 from mcgraph.expr import build
 from mcgraph.expr.blend import blend
-from mcgraph.expr.tree import FALSE, ONE, TRUE, Expr, External, variable
+from mcgraph.expr.tree import FALSE, ONE, TRUE, Expr, variable
 from mcgraph.expr.undefined import UndefinedTests
 from mcgraph.graph import nodes
 from mcgraph.graph.accounts import Accounts
@@ -21,7 +18,7 @@ from mcgraph.graph.nodes import Node
 from mcgraph.graph.terms import Term
 from mcgraph.kernel import weighing
 from mcgraph.kernel.branching import Choose, CountChannels, RunChannels
-from mcgraph.kernel.drawing import AssignImage, DrawFromGroup, DrawPlain, SampleShape
+from mcgraph.kernel.drawing import AssignImage, DrawFromGroup, DrawPlain, RequireMass, SampleShape
 from mcgraph.kernel.looping import Repeat
 from mcgraph.kernel.region import Compute, Emitter
 from mcgraph.kernel.retrying import Retry
@@ -152,14 +149,14 @@ class Lowering:
 
     def _map(self, node: nodes.Map, entry: Entry, emitter: Emitter, level: _Level) -> None:
         self._draw(node, entry, emitter)
+        must_pass = level.must_pass and node.normalize
         if isinstance(node, nodes.ShapeMap):
             integral = node.integral.expr
             gives_integral = integral.op == "external" and integral not in emitter and not node.normalize
-            must_pass = level.must_pass and node.normalize
             emitter.emit(SampleShape(node, _uniforms(node)[0], integral if gives_integral else None, must_pass))
         elif isinstance(node, nodes.OwnMap):
             if node.may_be_empty:
-                _keep(build.external(_HAS_MASS, [node.integral.expr], "bool", ()), emitter)
+                emitter.emit(RequireMass(node.integral.expr, must_pass))
             for name, drawn in zip(node.gives, node.variables, strict=True):
                 formula = node.formulas[f"to.{name}"]
                 emitter.emit(
@@ -226,7 +223,7 @@ class Lowering:
             weight = self.accounts.entries[retried[-1]].after if node.normalize else ONE
             body.need(weight)
             if node.counted:
-                own.chances[self._counted[node]] = variable(f"{node.path}:chance", 0)
+                own.chances[self._counted[node]] = chance_column(node)
             emitter.place = node.place
             emitter.emit(Retry(node, body, weight, self.options.batch, own.depth, own.chances))
             level.chances.update(own.chances)
@@ -252,6 +249,11 @@ class Lowering:
         emitter.emit(Repeat(node, states, inner.instructions[:test], inner.instructions[test:]))
 
 
+def chance_column(block: nodes.Block) -> Expr:
+    """The chance to pass of the try that a counted block accepted."""
+    return variable(f"{block.path}:chance", 0)
+
+
 def _keep(condition: Expr, emitter: Emitter) -> None:
     if condition is not TRUE:
         emitter.emit(weighing.Keep(condition))
@@ -268,12 +270,3 @@ def _select(choice: Any, *sources: Any) -> Any:
     for position, source in enumerate(sources[1:], 1):
         result = blend(choice == position, source, result)
     return result
-
-
-def _has_mass(integral: Any) -> Any:
-    if not np.all((integral >= 0) & (integral < np.inf)):
-        raise RunError("the map's integral is negative, NaN or infinite for some events", "Check its expression.")
-    return integral > 0
-
-
-_HAS_MASS = External("has mass", _has_mass)

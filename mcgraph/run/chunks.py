@@ -17,6 +17,7 @@ from mcgraph.expr.tree import Expr
 from mcgraph.graph.measures import Observable
 from mcgraph.kernel.context import dense_scores
 from mcgraph.kernel.frame import Columns, Frame, taken
+from mcgraph.kernel.lowering import chance_column
 from mcgraph.kernel.program import Outcome, Program, Trials
 from mcgraph.run.feeds import choose_feed
 from mcgraph.run.result import Batch
@@ -66,7 +67,9 @@ class Job:
         self._dense = self.feed.correlated or binned or bool(graph.controls)
         results = [output.expr for output in self.outputs.values()]
         results += [observable.formula.expr for observable in graph.observables.values()]
-        self.program = Program(graph, trained.findings.tuning(request.for_events), results, self._dense)
+        self._chances = [chance_column(block) for block in graph.counted_blocks] if binned else []
+        tuning = trained.findings.tuning(request.for_events)
+        self.program = Program(graph, tuning, [*results, *self._chances], self._dense)
         # The coefficients were fitted to absolute weights, so they hold in the units of any program.
         self._coefficients = trained.findings.control_coefficients
 
@@ -111,7 +114,8 @@ class Job:
                 raise self._undefined(name, observable, values, outcome.columns)
             if observable.edges is not None and scores is not None and rows is not None:
                 bins, count = _bins(observable, values), len(observable.edges) + 1
-                histograms[name] = Binned.of(bins, count, outcome.weights, rows, scores, trials.folding)
+                chances = [outcome.columns.get(chance, np.empty(0)) for chance in self._chances]
+                histograms[name] = Binned.of(bins, count, outcome.weights, rows, chances, scores, trials.folding)
         return EventTally(trials.count, score, tail, produced, weights, means, histograms, trials.chains)
 
     def _scores(self, trials: Trials, outcome: Outcome) -> Floats:

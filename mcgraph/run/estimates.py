@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -57,22 +59,43 @@ class Estimates:
 
     def _error_of_score(self) -> float:
         """The integral is the mean score times each block's acceptance. This is its error, in units of the score."""
-        score, blocks = self.tally.events.score, self.tally.blocks
+        score = self.tally.events.score
         size = math.hypot(score.value, score.error)
-        if not blocks.acceptance or not size or not all(acceptance.x_sum for acceptance in blocks.acceptance):
+        if not self._has_blocks or not size:
             return score.error
-        mean = score.value / size
-        variance = (score.error / size) ** 2
+        mean, shift = score.value / size, self._covariance(self.tally.blocks.scored[:, 0], score.x_sum)
+        variance = (score.error / size) ** 2 + mean**2 * self._block_variance + 2 * mean * shift / score.y_sum / size
+        return size * math.sqrt(max(variance, 0.0))
+
+    @property
+    def _has_blocks(self) -> bool:
+        acceptances = self.tally.blocks.acceptance
+        return self.exact is None and bool(acceptances) and all(acceptance.x_sum for acceptance in acceptances)
+
+    def _shift(self, block: int, depth: int, with_chance: Any, plain: Any) -> Any:
+        """The covariance of a level's sum Σz with the log of a block's acceptance, given Σ z·a.
+
+        z is correlated with the chance a of the accepted try, and with no other try.
+        """
+        blocks, child = self.tally.blocks, self.program.nesting[block][depth]
+        typical = blocks.carried[block, depth + 1] / max(blocks.delivered[child], 1)
+        return (with_chance - plain * typical) / blocks.acceptance[block].x_sum
+
+    def _covariance(self, with_chances: Floats, plain: Any) -> Any:
+        """The same for a sum over the spec's own trials, and all blocks together."""
+        return sum(self._shift(block, 0, with_chance, plain) for block, with_chance in enumerate(with_chances))
+
+    @cached_property
+    def _block_variance(self) -> float:
+        """The relative variance of the product of the blocks' acceptances."""
+        blocks, variance = self.tally.blocks, 0.0
         for block, around in enumerate(self.program.nesting):
             own = blocks.acceptance[block]
-            variance += (mean * own.error / own.value) ** 2 if own.units > 1 else 0.0
-            for depth, child in enumerate(around):
-                # The level's score is correlated with the chance of the accepted try, and with no other try.
-                level = blocks.acceptance[around[depth - 1]] if depth else score
-                typical = blocks.carried[block, depth + 1] / max(blocks.delivered[child], 1)
-                shift = (blocks.scored[block, depth] - level.x_sum * typical) / own.x_sum
-                variance += 2 * mean * (mean * shift / level.x_sum if depth else shift / score.y_sum / size)
-        return size * math.sqrt(max(variance, 0.0))
+            variance += (own.error / own.value) ** 2 if own.units > 1 else 0.0
+            for depth, outer in enumerate(around[:-1], 1):
+                total = blocks.acceptance[outer].x_sum
+                variance += 2 * self._shift(block, depth, blocks.scored[block, depth], total) / total
+        return variance
 
     @property
     def _normalises_to_integral(self) -> bool:
@@ -107,12 +130,14 @@ class Estimates:
             slopes = (0.0, 0.0, -1 / events.weights.total)
         elif self._normalises_to_integral and score.x_sum:
             slopes = (1 / score.x_sum, -1 / events.trials, -1 / events.weights.total)
-        errors = binned.errors(slopes)
-        if self.tally.blocks.acceptance and score.value and self._error > score.error:
-            from_blocks = math.sqrt((self._error / score.value) ** 2 - (score.error / score.value) ** 2)
-            errors = np.hypot(errors, binned.sums * from_blocks)
+        variances = binned.variances(slopes)
+        if self._has_blocks:
+            own = self._covariance(binned.carried, binned.sums)
+            shared = slopes[0] * self._covariance(self.tally.blocks.scored[:, 0], score.x_sum)
+            shared += slopes[2] * binned.unit * own.sum()
+            variances += 2 * binned.sums * own + binned.sums**2 * (self._block_variance + 2 * shared)
         factor = self.scale * binned.unit
-        return Histogram(edges, binned.sums * factor, errors * abs(factor))
+        return Histogram(edges, binned.sums * factor, np.sqrt(np.maximum(variances, 0.0)) * abs(factor))
 
     def nodes(self) -> tuple[NodeResult, ...]:
         tally, results = self.tally.nodes, []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,16 +25,25 @@ class Binned:
     #: Σ x·t, (3, bins), and Σ t·tᵀ, (3, 3).
     mixed: Floats
     gram: Floats
+    #: Σ x·a, (blocks, bins), with a the chance of the try that a block with its own loop accepted.
+    carried: Floats
 
     @staticmethod
     def of(
-        bins: Indices, count: int, weights: Floats, rows: Indices, scores: Floats, folding: Folding | None
+        bins: Indices,
+        count: int,
+        weights: Floats,
+        rows: Indices,
+        chances: Sequence[Floats],
+        scores: Floats,
+        folding: Folding | None,
     ) -> Binned:
-        """`bins`, `weights` and `rows` describe the events; `scores` has a value for every trial."""
+        """`bins`, `weights`, `rows` and `chances` describe the events; `scores` has a value for every trial."""
         largest = max(float(np.abs(column).max(initial=0.0)) for column in (weights, scores))
         unit = math.ldexp(1.0, math.frexp(largest)[1]) if largest else math.ldexp(1.0, -1000)
         weights, scores = weights / unit, scores / unit
         sums = np.bincount(bins, weights, count).astype(float)
+        carried = np.array([np.bincount(bins, weights * chance, count) for chance in chances], float).reshape(-1, count)
         if folding is None:
             totals = np.zeros((3, len(scores)))
             totals[0], totals[1], totals[2, rows] = scores, 1.0, weights
@@ -46,7 +56,7 @@ class Binned:
             units, bins = np.divmod(cells, count)
         mixed = np.array([np.bincount(bins, x * column.take(units), count) for column in totals], float)
         squares = np.bincount(bins, x * x, count).astype(float)
-        return Binned(unit, sums, squares, mixed, np.einsum("iu,ju->ij", totals, totals))
+        return Binned(unit, sums, squares, mixed, np.einsum("iu,ju->ij", totals, totals), carried)
 
     def merged(self, other: Binned) -> Binned:
         unit = max(self.unit, other.unit)
@@ -57,6 +67,7 @@ class Binned:
             first.squares + second.squares,
             first.mixed + second.mixed,
             first.gram + second.gram,
+            first.carried + second.carried,
         )
 
     def _in(self, unit: float) -> Binned:
@@ -65,14 +76,14 @@ class Binned:
         factor = self.unit / unit
         of_totals = np.array([factor, 1.0, factor])
         mixed, gram = self.mixed * factor * of_totals[:, None], self.gram * np.outer(of_totals, of_totals)
-        return Binned(unit, self.sums * factor, self.squares * factor**2, mixed, gram)
+        return Binned(unit, self.sums * factor, self.squares * factor**2, mixed, gram, self.carried * factor)
 
-    def errors(self, slopes: tuple[float, float, float]) -> Floats:
-        """The error of each sum times a normalisation whose log changes by `slopes` with Σt, in units of `unit`."""
+    def variances(self, slopes: tuple[float, float, float]) -> Floats:
+        """The variance of each sum times a normalisation whose log changes by `slopes` with Σt, in units of `unit`."""
         gradient = np.array([slopes[0] * self.unit, slopes[1], slopes[2] * self.unit])
         shared = np.einsum("i,ij,j->", gradient, self.gram, gradient)
-        variance = self.squares + 2 * self.sums * np.einsum("i,ib->b", gradient, self.mixed) + self.sums**2 * shared
-        return np.asarray(np.sqrt(np.maximum(variance, 0.0)))
+        mixed = np.einsum("i,ib->b", gradient, self.mixed)
+        return np.asarray(self.squares + 2 * self.sums * mixed + self.sums**2 * shared)
 
 
 def _by_cell(cells: Indices, values: Floats, count: int) -> tuple[Indices, Floats]:
