@@ -242,3 +242,8 @@ def test_sound_specs_raise_no_doubt(step):
 
 def test_replicas_that_agree_by_chance_claim_no_exact_result():
     assert_right(f"sampling: sobol\nsteps: [{X}, target: x < 0.250001]", 0.250001, max_error=1e-4)
+
+
+def test_tolerance_leaves_equal_weights_unweighted():
+    result = compiled(f"steps: [{X}, weight: 3, reject: {{tolerance: 1e-3}}]").sample(1000, seed=1)
+    assert set(result.weights) == {1.0}

@@ -14,6 +14,7 @@ from mcgraph.run.streams import training_stream
 from mcgraph.run.trained import Trained, acts_in_integration
 
 _WEIGHTS, _WEIGHTS_IF_STRICT = 100_000, 400_000
+_PLATEAU = 1.005
 #: A pilot that lacks weights stops after this much work, provided that this many events have finished.
 _GIVE_UP = ((4_000_000, 1000), (50_000_000, 30), (500_000_000, 1))
 
@@ -66,7 +67,10 @@ def _bound(reject: Reject, magnitudes: Floats) -> float:
         return 1.0
     largest = float(ordered[0])
     if reject.tolerance:
-        return lowest_bound(ordered, reject.tolerance)
+        bound = lowest_bound(ordered, reject.tolerance)
+        # A bound just under a plateau would save nothing, and make every event overweight.
+        plateau = ordered[(ordered >= bound) & (ordered <= bound * _PLATEAU)]
+        return float(plateau[0]) if len(plateau) > len(ordered) / 10 else bound
     if ordered[-1] >= largest * (1 - 1e-12) and len(ordered) > 1000:
         return largest
     # The gap below the largest weight tells how far above it the true maximum may lie.
