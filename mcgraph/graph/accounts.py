@@ -134,11 +134,11 @@ class Accounts:
             _plain_block(node, ledger, self._list(node.steps, ledger.wants_lead), entry)
             return
         must_pass, self._must_pass = self._must_pass, not node.retried
-        _normalised_block(node, ledger, self._list(node.steps, wants_lead=True), entry)
+        filled = _normalised_block(node, ledger, self._list(node.steps, wants_lead=True), entry)
         self._must_pass = must_pass
-        if must_pass and not entry.alive.is_constant:
-            entry.alive = build.external(_NOT_EMPTY, [entry.alive], "bool", ())
-        elif must_pass and entry.alive is not TRUE:
+        if must_pass and not filled.is_constant:
+            entry.alive = build.external(_NOT_EMPTY, [filled], "bool", ())
+        elif must_pass and filled is not TRUE:
             ledger.book_exact(Term.of(ZERO))
 
     def _loop(self, node: Loop, ledger: Ledger, entry: Entry) -> None:
@@ -153,7 +153,7 @@ class Accounts:
 
     def _control(self, density: Expr) -> Term:
         ledger = self.ledger
-        ledger.check_replaceable(density, "a control")
+        ledger.check_replaceable((Term.of(density) / ledger.followed).expr, "a control")
         return Term(ledger.crude) * Term.of(ledger.carry) * Term.of(density) / ledger.followed
 
 
@@ -190,7 +190,8 @@ def _plain_block(node: Block, ledger: Ledger, own: Ledger, entry: Entry) -> None
     _join(ledger, own, own.rest, own.carry, Term(), own.followed)
 
 
-def _normalised_block(node: Block, ledger: Ledger, own: Ledger, entry: Entry) -> None:
+def _normalised_block(node: Block, ledger: Ledger, own: Ledger, entry: Entry) -> Expr:
+    """Returns the condition under which the block is not empty."""
     entry.inner_weights = (own.weight,)
     if own.exact is None and not node.retried:
         raise SpecError(
@@ -203,14 +204,18 @@ def _normalised_block(node: Block, ledger: Ledger, own: Ledger, entry: Entry) ->
         own.obstacle = own.obstacle or f"{node.path} is normalised by rejection, so its density is unknown"
     if node.retried:
         _join(ledger, own, ONE, ONE, integral, own.magnitude / abs(integral))
-        return
-    entry.alive = build.truth(integral.expr if integral.scale else ZERO)
-    ledger.require(entry.alive)
-    ledger.guarded |= entry.alive is not TRUE
-    # Where no event is dropped and none is weighted, the crude integral is the true one and cancels.
-    cancels = own.rest is own.carry and not own.guarded
-    weight = own.carry if cancels else (Term(own.crude) * Term.of(own.weight) / integral).value
+        return TRUE
+    filled = build.truth(integral.expr if integral.scale else ZERO)
+    ledger.guarded |= filled is not TRUE
+    if own.rest is own.carry and not own.guarded:
+        # The crude integral is the true one and cancels, even where it is too small for a float.
+        weight = own.carry
+    else:
+        entry.alive = filled
+        ledger.require(filled)
+        weight = (Term(own.crude) * Term.of(own.weight) / integral).value
     _join(ledger, own, weight, own.carry, integral, own.followed / Term(own.crude))
+    return filled
 
 
 def _join(ledger: Ledger, own: Ledger, weight: Expr, carry: Expr, divisor: Term, followed: Term) -> None:

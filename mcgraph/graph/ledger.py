@@ -97,10 +97,10 @@ class Ledger:
         self.obstacle = self.obstacle or inner.obstacle
 
     def check_replaceable(self, replacement: Expr, what: str) -> None:
-        """Raises unless the density so far is one function of the drawn variables, whatever channels drew them."""
+        """Raises unless ρ and its replacement are functions of the drawn variables, whatever channels drew them."""
         if self.obstacle:
             raise SpecError(f"{what} cannot divide by the density so far: {self.obstacle}", _OBSTACLE_REMEDY)
-        used = replacement.mask | self.density.expr.mask | self.followed.expr.mask
+        used = replacement.mask | self.density.expr.mask
         for condition in self.support if self.telling else ():
             used |= condition.mask
         for variable in self.telling:

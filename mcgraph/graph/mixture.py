@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from mcgraph.errors import RunError, SpecError
 from mcgraph.expr import build
-from mcgraph.expr.tree import ONE, TRUE, ZERO, Expr, External, constant, variable
+from mcgraph.expr.tree import FALSE, ONE, TRUE, ZERO, Expr, External, constant, mask_of, variable
 from mcgraph.graph.ledger import Entry, Ledger, product
 from mcgraph.graph.nodes import Branch, Merge
 from mcgraph.graph.terms import UNIT, Term, total
@@ -89,17 +90,19 @@ def _book_densities(ledger: Ledger, inner: Sequence[Ledger], coefficients: list[
         return total([term.only_where(inside) for term, inside in zip(terms, insides, strict=True)])
 
     pairs = list(zip(coefficients, inner, strict=True))
-    ledger.book_density(
-        summed([coefficient * own.density for coefficient, own in pairs]),
-        summed([abs(coefficient) * own.magnitude for coefficient, own in pairs]),
-    )
+    magnitude = summed([abs(coefficient) * own.magnitude for coefficient, own in pairs])
+    ledger.book_density(summed([coefficient * own.density for coefficient, own in pairs]), magnitude)
     mixture = summed(followed)
     ledger.followed *= mixture
     for condition in inner[0].support:
         if condition in shared:
             ledger.require(condition)
-    if any(inside is not TRUE for inside in insides) or not mixture.scale:
-        ledger.require(build.truth(mixture.expr if mixture.scale else ZERO))
+    if not mixture.scale:
+        ledger.require(FALSE)
+    elif any(inside is not TRUE for inside in insides):
+        # The mixture is at hand, but selections and bounds may have tied it to variables that ρ does not read.
+        reads_more = mixture.expr.mask & ~mask_of([magnitude.expr, *insides])
+        ledger.require(reduce(build.either, insides) if reads_more else build.truth(mixture.expr))
 
 
 def _chosen_shares(node: Branch, sizes: list[Term], tuned: Sequence[float] | None) -> list[Term] | None:
