@@ -1,0 +1,132 @@
+"""The compiled program against the scalar interpreter, and against itself without its rejects, on random specs."""
+
+import json
+import math
+
+import numpy as np
+import oracle
+import pytest
+import random_specs
+from hypothesis import HealthCheck, Phase, assume, given, settings
+
+import mcgraph
+from mcgraph.errors import SpecError
+
+pytestmark = pytest.mark.filterwarnings("ignore::mcgraph.errors.McgraphWarning")
+
+#: In standard errors. The tests make about four hundred comparisons.
+TOLERANCE = 5
+EVENTS, ORACLE_TRIALS = 20_000, 4000
+SPECS = random_specs.specs().filter(lambda spec: 400 < len(json.dumps(spec)) < 1600)
+
+
+def examples(count):
+    return settings(
+        max_examples=count,
+        derandomize=True,
+        database=None,
+        deadline=None,
+        phases=[Phase.generate],
+        suppress_health_check=list(HealthCheck),
+    )
+
+
+def compiled(spec):
+    try:
+        return mcgraph.compile(spec)
+    except SpecError as error:
+        assume("has no map to feed" not in error.cause)
+        raise
+
+
+def estimates(result):
+    found = {"integral": (result.integral.value, result.integral.error)}
+    for name, observable in result.observables.items():
+        found[f"mean {name}"] = observable.mean, observable.error
+        if result.events:
+            terms = result.scale * result.weights * result.events[f"g_{name}"]
+            # The two errors are correlated, so their plain sum is the safe one.
+            error = (
+                terms.std() * math.sqrt(len(terms)) + abs(terms.sum() / result.integral.value) * result.integral.error
+            )
+            found[f"sum {name}"] = terms.sum(), error
+    return found
+
+
+def is_precise(reference, cap):
+    """Cancelling signs or narrow cuts can leave a reference too vague to test anything."""
+    value, error = reference["integral"]
+    return error < cap * abs(value)
+
+
+def assert_agree(spec, reference, cap):
+    sampler = compiled(spec)
+    for method in (sampler.integrate, sampler.sample):
+        found = estimates(method(EVENTS, seed=1, workers=1))
+        assert is_precise(found, cap), (method.__name__, found["integral"], spec)
+        for name, (value, error) in found.items():
+            expected, own_error = reference[name]
+            allowed = TOLERANCE * math.hypot(error, own_error) + 1e-9 * abs(expected)
+            assert abs(value - expected) <= allowed, (method.__name__, name, found[name], reference[name], spec)
+
+
+@examples(15)
+@given(SPECS)
+def test_the_program_agrees_with_the_interpreter(spec):
+    reference = oracle.estimates(spec, ORACLE_TRIALS, seed=2)
+    assume(is_precise(reference, 0.025))
+    assert_agree(spec, reference, cap=0.04)
+
+
+@examples(15)
+@given(SPECS)
+def test_rejects_selections_and_sampling_change_nothing(spec):
+    plain = random_specs.bare(spec)
+    assume(plain != spec)
+    reference = estimates(mcgraph.compile(plain).sample(3 * EVENTS, seed=2, workers=1))
+    assume(is_precise(reference, 0.007))
+    assert_agree(spec, reference, cap=0.04)
+
+
+def lifted(**block):
+    """∫ρ = 3/4 and ⟨x⟩ = 5/9. With the block normalised they are 1 and 1/2."""
+    steps = [{"map": {"var": "y", "shape": "uniform", "range": [0, 1]}}, {"cut": "y < (1 + x)/2"}, {"reject": {}}]
+    x = {"map": {"var": "x", "shape": "uniform", "range": [0, 1]}}
+    return {"steps": [x, {"block": {"steps": steps, **block}}, {"let": {"g_x": "x"}}], "observables": {"x": "x"}}
+
+
+OVERLAPPING = {
+    "steps": [
+        {
+            "branch": {
+                "channels": {
+                    "a": [{"map": {"var": "x", "shape": "uniform", "range": [0, 2]}}],
+                    "b": [{"map": {"var": "x", "shape": "power", "exponent": 1, "range": [1, 4]}}, {"cut": "x < 3"}],
+                }
+            }
+        },
+        {"target": "x"},
+    ],
+    "observables": {"x": "x"},
+}
+
+
+@pytest.mark.parametrize(
+    ("spec", "integral", "mean"),
+    [(lifted(), 3 / 4, 5 / 9), (lifted(normalize=True), 1, 1 / 2), (OVERLAPPING, 9 / 2, 2)],
+)
+def test_the_interpreter_meets_closed_forms(spec, integral, mean):
+    found = oracle.estimates(spec, 20_000, seed=3)
+    values, errors = np.transpose([found["integral"], found["mean x"]])
+    assert np.all(errors < 0.01 * values)
+    assert np.all(np.abs(values - [integral, mean]) <= TOLERANCE * errors)
+
+
+def test_the_comparison_notices_a_loop_that_returns_too_late():
+    """Redrawing y alone loses the factor (1 + x)/2. Its mean is put back here, so only the distribution is wrong."""
+    reference = oracle.estimates(lifted(), ORACLE_TRIALS, seed=2)
+    assert_agree(lifted(), reference, cap=0.04)
+    wrong = lifted(normalize=True)
+    wrong["steps"].append({"weight": 3 / 4})
+    with pytest.raises(AssertionError, match="mean x"):
+        assert_agree(wrong, reference, cap=0.04)
