@@ -1,0 +1,54 @@
+"""`mcgraph compare`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from mcgraph.cli import options
+
+
+def compare(
+    specs: Annotated[list[Path], Argument(metavar="SPEC...", help="The specs' YAML files.", show_default=False)],
+    sampling: Annotated[
+        list[str] | None,
+        Option(metavar="NAME,NAME", help="The methods to try on each spec. Repeatable. Each spec's own if absent."),
+    ] = None,
+    n: Annotated[str, Option("-n", metavar="N", help="The number of trials for each row.")] = "100000",
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    workers: Annotated[int, Option(help="Threads.")] = 1,
+    rng: options.Rng = "sfc64",
+    functions: options.Functions = None,
+    training_seed: options.TrainingSeed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Put specs or sampling methods side by side: integral, efficiency and time."""
+    from mcgraph.render.comparison import comparison_warnings, print_comparison
+    from mcgraph.render.terminal import print_warnings
+    from mcgraph.run.comparison import compare as compare_specs
+
+    with options.keeping_stdout_clean():
+        comparison = compare_specs(
+            *specs,
+            sampling=[name.strip() for names in sampling for name in names.split(",")] if sampling else None,
+            n=options.parse_count(n),
+            seed=seed,
+            workers=workers,
+            params=options.parse_settings(settings),
+            functions=options.load_functions(functions),
+            training_seed=training_seed,
+            rng=rng,
+        )
+    if as_json:
+        options.print_json(comparison.to_json())
+    else:
+        print_comparison(comparison)
+    print_warnings(list(comparison_warnings(comparison)))
+    if all(row.integral is None for row in comparison.rows):
+        raise Exit(1)
+
+
+COMMANDS = (compare,)
