@@ -77,8 +77,9 @@ def _paint_convergence(history: Floats, final: Estimate, axes: Axes) -> None:
         axes.margins(y=0.15)
     axes.plot(trials, values, color=BLUE, marker="o", markersize=3, linewidth=1.2)
     axes.axhline(final.value / unit.size, color=GREY, linestyle="--", linewidth=0.8)
-    if trials[-1] < 20 * trials[0]:
-        axes.set_xlim(trials[-1] / 20, trials[-1] * 2)
+    if trials[-1] < 50 * trials[0]:
+        # Two decades hold two labelled ticks.
+        axes.set_xlim(trials[-1] / 60, trials[-1] * 2)
     axes.tick_params(axis="x", which="minor", labelbottom=False)
     axes.ticklabel_format(axis="y", useOffset=bool(0 < errors.max() < 1e-6 * np.abs(values).max()))
     label_axes(axes, "trials", unit.label("integral"))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
@@ -53,6 +54,8 @@ def weight_panels(result: Result) -> list[Panel]:
     if not panels:
         survey = _survey(trained, rejected)
         caption = f"Those that are not zero. {survey.origin}"
+        if trained.findings.sources:
+            caption += " It is not stratified, so a stratified run's weights may range further."
         panels.append(Panel("Final weights", caption, partial(_paint_weights, survey.final, None), "pilot run"))
     if not trained.graph.rejects:
         return panels
@@ -108,9 +111,9 @@ def _paint_weights(weights: Floats, bound: float | None, axes: Axes) -> None:
     marks = [] if bound is None else [bound] * (most >= 0) + [-bound] * (least < 0)
     unit = Unit.of(least, most, *marks)
     low, high = min(0, least, *marks) / unit.size, max(0, most, *marks) / unit.size
-    # The ends lie at the centres of bins, so that weights of exactly ±1 stand at ±1.
-    half = ((high - low) or 1) / _BINS / 2
-    counts, edges = np.histogram(weights / unit.size, _BINS + 1, (low - half, high + half))
+    edges = _edges(low, high, None if bound is None else bound / unit.size)
+    counts = np.histogram(weights / unit.size, len(edges) - 1, (edges[0], edges[-1]))[0]
+    axes.locator_params(axis="x", nbins=7)
     axes.set_yscale("log")
     axes.set_ylim(0.5, max(counts.max(), 5) * 5)
     axes.stairs(counts, edges, fill=True, color=PALE)
@@ -121,3 +124,13 @@ def _paint_weights(weights: Floats, bound: float | None, axes: Axes) -> None:
         axes.legend(frameon=False, fontsize=9, loc="upper center")
     axes.tick_params(axis="y", which="minor", labelleft=False)
     label_axes(axes, unit.label("weight"), "events")
+
+
+def _edges(low: float, high: float, bound: float | None) -> Floats:
+    width = ((high - low) or 1) / _BINS
+    if bound is None or bound < width:
+        # The ends lie at the centres of bins, so that weights of exactly ±1 stand at ±1.
+        return low + width * (np.arange(_BINS + 2) - 0.5)
+    # An edge lies just beyond the bound, so that only overweight events show past the line.
+    width = bound / round(bound / width) * (1 + 1e-9)
+    return width * np.arange(math.floor(low / width), math.ceil(high / width) + 1)

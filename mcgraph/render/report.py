@@ -97,7 +97,10 @@ def _body(result: Result, graph: Graph | None) -> Iterator[str]:
     )
     yield _section("Loops", tables.loops(result))
     yield _section(
-        "Markov chains", tables.chains(result), "Of the worst coordinate. A dash: the run is too short to tell."
+        "Markov chains",
+        tables.chains(result),
+        "Of the worst coordinate. The time is counted in kept events, and R-hat is 1 where the walkers agree. "
+        "A dash stands for what the run is too short to tell.",
     )
     yield _section("Observables", tables.observables(result) + histograms)
     yield _section("Weights", tables.weights(result) + weights)

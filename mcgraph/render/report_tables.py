@@ -87,7 +87,7 @@ def loops(result: Result) -> str:
         for loop, first in pairwise(result.nodes)
         if loop.kind == "loop" and loop.entered
     ]
-    return table(["loop", "events in", "passes", "passes an event", "survived"], rows)
+    return table(["loop", "events in", "passes", "per event", "survived"], rows)
 
 
 def chains(result: Result) -> str:
@@ -96,8 +96,8 @@ def chains(result: Result) -> str:
     rows = [
         ("walkers", f"{seen.walkers:,}"),
         ("acceptance", percentage(seen.acceptance) or "–"),
-        ("autocorrelation time, in kept events", _number(seen.autocorrelation_time, ".3g")),
+        ("autocorrelation time", _number(seen.autocorrelation_time, ".3g")),
         ("effective samples", _number(seen.effective_samples, ",.0f")),
-        ("R-hat, 1 where the walkers agree", _number(seen.r_hat, ".3f")),
+        ("R-hat", _number(seen.r_hat, ".3f")),
     ]
     return table([], rows)

@@ -117,7 +117,7 @@ def compare(
     """Integrates each spec with each method, or with its own, in n trials. Row i has the seed `seed + i`."""
     count, threads, first_seed = checked_count(n, "n"), checked_count(workers, "workers"), checked_seed(seed)
     generator, methods = generator_class(rng), _checked_methods(sampling)
-    given = [spec for item in specs for spec in (item if isinstance(item, list | tuple) else [item])]
+    given: list[Any] = [spec for item in specs for spec in (item if isinstance(item, list | tuple) else [item])]
     if not given:
         raise UsageError("there is no spec to compare", "Give one or more.")
     loaded = [as_spec(spec) for spec in given]
@@ -151,7 +151,7 @@ def compare(
 def _checked_methods(sampling: Method | Sequence[Method] | None) -> list[Method | None]:
     if sampling is None:
         return [None]
-    methods = list(sampling) if isinstance(sampling, list | tuple) else [sampling]
+    methods: list[Any] = list(sampling) if isinstance(sampling, list | tuple) else [sampling]
     if not methods:
         raise UsageError("the list of sampling methods is empty", "Name one or more, or leave it out.")
     known = ["plain", *METHODS]
