@@ -86,6 +86,12 @@ CASES = {
         10.5,
         34.25 / 10.5,
     ),
+    "own discrete map beside a shape": (
+        branch("map: {var: x, shape: integers, range: [1, 3]}", "map: {uniforms: [r], to: {x: 3 + floor(2*r)}, density: x > 2.5, integral: 2}")
+        + ", target: x",
+        10,
+        3,
+    ),
     "complex amplitude": (f"{X}, let: {{amplitude: x + 1j}}, weight: amplitude*conj(amplitude)", 4 / 3, 9 / 16),
 }  # fmt: skip
 

@@ -11,7 +11,7 @@ import numpy as np
 from mcgraph import limits, shapes
 from mcgraph.errors import McgraphError, SpecError
 from mcgraph.expr import build
-from mcgraph.expr.tree import FALSE, ONE, TRUE, ZERO, Expr, External, constant, variable
+from mcgraph.expr.tree import FALSE, ONE, TRUE, ZERO, Expr, External, constant, postorder, variable
 from mcgraph.graph.binder import Binder, numerical_binder, shape_binder
 from mcgraph.graph.nodes import Formula, Map, OwnMap, ShapeMap
 from mcgraph.graph.scope import Binding, Scope, Supplied
@@ -74,6 +74,7 @@ def _own_map(model: models.Map, site: Site) -> OwnMap:
         integral=Term.of(integral.expr),
         pdf=Term.of(density.expr) / Term.of(integral.expr),
         support=build.both(build.apply(">", integral.expr, ZERO), build.apply("!=", density.expr, ZERO)),
+        measure="discrete" if all(map(_is_stepwise, images)) else "continuous",
         may_be_empty=not integral.expr.is_constant,
     )
 
@@ -246,3 +247,12 @@ def _inlined(formula: str, values: Mapping[str, Expr]) -> Expr:
     scope = Scope(Origin(), Supplied({}))
     scope.own.update({name: Binding(expr, "param") for name, expr in values.items()})
     return scope.formula(formula, ()).expr
+
+
+def _is_stepwise(image: Expr) -> bool:
+    """Whether the uniforms enter only through roundings and conditions, so that the values are isolated points."""
+
+    def jumps(expr: Expr) -> bool:
+        return expr.kind == "bool" or expr.op in ("floor", "ceil", "sign", "//")
+
+    return not any(expr.op == "variable" and expr.mask == 1 for expr in postorder([image], is_leaf=jumps))

@@ -125,14 +125,16 @@ def nothing_passes(nodes: Sequence[Node], tally: NodeTally) -> NothingPasses:
         for node, count, out in zip(nodes, tally.entered, tally.passed, strict=True)
         if count and not out
     }
-    last = next(iter(blocked), nodes[0])
+    if not blocked:
+        return NothingPasses("no event passes: the product of the weights underflows to zero", "Rescale them.")
+    last = next(iter(blocked))
     inner = [node for node in last.walk() if node in blocked]
     culprits = [node for node in inner if not any(child in blocked for s in node.lists for child in s.nodes)] or [last]
     causes = []
     for node in culprits[:4]:
         written = node.formulas.get(node.kind)
         what = f"{node.kind}: {written.text}" if written else node.kind
-        causes.append(f"step {node.path} ({what}) dropped all {blocked.get(node, 0):,} events that reached it")
+        causes.append(f"step {node.path} ({what}) dropped all {blocked[node]:,} events that reached it")
     remedies = {
         "reject": "Its max_weight is far above the weights. Lower it, or use auto.",
         "map": "Its range is empty for every event. Check the ends.",

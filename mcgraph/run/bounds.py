@@ -16,7 +16,7 @@ from mcgraph.run.trained import Trained, acts_in_integration
 _WEIGHTS, _WEIGHTS_IF_STRICT = 100_000, 400_000
 _PLATEAU = 1.005
 #: A pilot that lacks weights stops after this much work, provided that this many events have finished.
-_GIVE_UP = ((4_000_000, 1000), (50_000_000, 30), (500_000_000, 1))
+_GIVE_UP = ((0, 500_000), (4_000_000, 1000), (50_000_000, 30), (500_000_000, 1))
 
 
 def find_bounds(
