@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Exit, Option
 
-from mcgraph.cli import options
+from mcgraph.cli import options, production
+from mcgraph.errors import McgraphError, Place, UsageError, import_extra
 
 if TYPE_CHECKING:
     from mcgraph.run.result import Result
@@ -16,42 +19,74 @@ if TYPE_CHECKING:
 def run(
     spec: options.SpecFile,
     n: Annotated[str, Option("-n", metavar="N", help="The number of events.")] = "100000",
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Store the events: .parquet, .root, .h5, .npz or .csv.")
+    ] = None,
+    force: production.Force = False,
+    resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint of --out.")] = False,
+    partitioned: production.Partitioned = False,
+    report: production.Report = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
     sampling: options.Sampling = None,
     workers: options.Workers = None,
+    scheduler: production.Scheduler = None,
     rng: options.Rng = "sfc64",
     functions: options.Functions = None,
     training_seed: options.TrainingSeed = 0,
+    state: production.State = None,
     as_json: options.Json = False,
 ) -> None:
     """Generate exactly N events."""
     count = options.parse_count(n)
-    with options.keeping_stdout_clean():
-        sampler = options.compile_file(spec, settings, functions, sampling, training_seed)
-        result = sampler.sample(count, seed, workers, rng=rng)
+    if out is None and (force or resume or partitioned):
+        raise UsageError("--force, --resume and --partitioned concern a file", "Name it with --out FILE.")
+    with production.working(as_json) as progress:
+        _check_report(report)
+        sampler = production.compiled(spec, settings, functions, sampling, training_seed, state)
+        if out is None:
+            result = sampler._sample_unkept(count, seed, workers, rng, scheduler, progress)
+        else:
+            result = sampler.sample(
+                count,
+                seed,
+                workers,
+                rng=rng,
+                client=scheduler,
+                progress=progress,
+                out=out,
+                force=force,
+                resume=resume,
+                partitioned=partitioned,
+            )
     _print(sampler, result, "events", as_json)
+    _write_report(result, report)
 
 
 def integrate(
     spec: options.SpecFile,
     n: Annotated[str | None, Option("-n", metavar="N", help="The number of trials.  [default: 100000]")] = None,
     rtol: Annotated[float | None, Option(help="Run until the relative error is this small.")] = None,
+    report: production.Report = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
     sampling: options.Sampling = None,
     workers: options.Workers = None,
+    scheduler: production.Scheduler = None,
     rng: options.Rng = "sfc64",
     functions: options.Functions = None,
     training_seed: options.TrainingSeed = 0,
+    state: production.State = None,
     as_json: options.Json = False,
 ) -> None:
     """Estimate the integral and the observables, keeping no events."""
     count = None if n is None else options.parse_count(n)
-    with options.keeping_stdout_clean():
-        sampler = options.compile_file(spec, settings, functions, sampling, training_seed)
-        result = sampler.integrate(count, seed, workers, rtol=rtol, rng=rng)
+    with production.working(as_json) as progress:
+        _check_report(report)
+        sampler = production.compiled(spec, settings, functions, sampling, training_seed, state)
+        result = sampler.integrate(count, seed, workers, rtol=rtol, rng=rng, client=scheduler, progress=progress)
     _print(sampler, result, "nonzero weights", as_json)
+    _write_report(result, report)
 
 
 def _print(sampler: Sampler, result: Result, counted: str, as_json: bool) -> None:
@@ -62,6 +97,31 @@ def _print(sampler: Sampler, result: Result, counted: str, as_json: bool) -> Non
     else:
         terminal.print_result(result, sampler.spec.name, counted)
     terminal.print_warnings(result.warnings)
+
+
+def _check_report(path: Path | None) -> None:
+    from mcgraph.run.storage import check_writable
+
+    if path is not None:
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise UsageError("a report is an HTML page", "End its name in .html.", Place(os.fspath(path)))
+        check_writable(path, force=True)
+        import_extra("matplotlib", "plot", "A report")
+
+
+def _write_report(result: Result, path: Path | None) -> None:
+    """Comes last, so that its failure loses no result. By then standard output has had its one JSON object."""
+    if path is None:
+        return
+    from mcgraph.render.report import write_report
+    from mcgraph.render.terminal import print_error
+
+    try:
+        with options.keeping_stdout_clean():
+            write_report(result, path)
+    except (McgraphError, OSError) as error:
+        print_error(f"the run is complete, but its report is not: {error}")
+        raise Exit(1) from error
 
 
 COMMANDS = (run, integrate)

@@ -1,0 +1,77 @@
+"""Holds a run's events until it ends, in a file that can be cut back to a checkpoint. Few formats can be.
+
+The file is a row of records. Each has its number of events (8 bytes); for each column the code of its dtype, and
+whether one value stands for all events (a byte each); and then each column's values. All is little-endian.
+"""
+
+from __future__ import annotations
+
+import os
+import struct
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mcgraph.arrays import Array
+from mcgraph.run.chunks import Chunk
+from mcgraph.run.columns import Column, Rows, columns_of, rows_of, widened
+from mcgraph.run.encoding import decoded, encoded
+from mcgraph.run.files.base import Contents
+from mcgraph.run.files.output import Output
+from mcgraph.run.storage import Header, flush_to_disk
+
+_DTYPES = ("bool", "int64", "float64", "complex128")
+
+
+class Spool:
+    #: Workers send their events here, and write nothing themselves.
+    parts = None
+
+    def __init__(self, output: Output, mark: Header | None) -> None:
+        """Goes on from a mark that `secure` gave, if there is one."""
+        self._output, self._path = output, output.folder / "events.spool"
+        self.columns = decoded(list[Column], mark["columns"]) if mark else []
+        self._size: int = mark["bytes"] if mark else 0
+        self._path.touch()
+        if self._path.stat().st_size < self._size:
+            raise EOFError(f"{self._path.name} has lost events")
+        os.truncate(self._path, self._size)
+
+    def append(self, chunk: Chunk) -> None:
+        with self._path.open("ab") as file:
+            for rows in (rows_of(batch) for batch in chunk.batches):
+                self.columns = widened(self.columns, columns_of(rows))
+                stored = [values[:1] if values.strides[0] == 0 else values for values in rows.values()]
+                codes = [code for values in stored for code in (_DTYPES.index(values.dtype.name), len(values) == 1)]
+                file.write(struct.pack("<Q", len(rows["weight"])) + bytes(codes))
+                for values in stored:
+                    file.write(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
+            self._size = file.tell()
+
+    def secure(self) -> Header:
+        flush_to_disk(self._path)
+        return {"columns": encoded(self.columns), "bytes": self._size}
+
+    def finish(self, contents: Contents) -> None:
+        self._output.format.write(self._output.new_draft(), contents)
+
+    def read(self, names: Sequence[str]) -> Iterator[Rows]:
+        wanted = set(names)
+        with self._path.open("rb") as file:
+            while file.tell() < self._size:
+                (count,), codes = struct.unpack("<Q", file.read(8)), file.read(2 * len(self.columns))
+                rows: Rows = {}
+                for column, code, constant in zip(self.columns, codes[::2], codes[1::2], strict=True):
+                    stored = replace(column, dtype=_DTYPES[code])
+                    size = stored.nbytes * (1 if constant else count)
+                    if column.name in wanted:
+                        rows[column.name] = _values(file.read(size), stored, count)
+                    else:
+                        file.seek(size, os.SEEK_CUR)
+                yield rows
+
+
+def _values(data: bytes, column: Column, count: int) -> Array:
+    values = np.frombuffer(data, np.dtype(column.dtype).newbyteorder("<")).reshape(-1, *column.shape)
+    return np.broadcast_to(values, (count, *column.shape))

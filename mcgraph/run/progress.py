@@ -1,0 +1,41 @@
+"""How long work tells of its progress."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING
+
+from mcgraph.errors import McgraphWarning, UsageError
+from mcgraph.presenters import present
+
+if TYPE_CHECKING:
+    from mcgraph.run.schedule import Run
+
+
+class Progress:
+    """Shows nothing. The progress bar overrides these methods."""
+
+    def training(self, purpose: str, trials: int) -> None:
+        """`trials` were spent since the last call."""
+
+    def running(self, run: Run) -> None:
+        """Called before the first chunk, and after each."""
+
+    def writing(self, done: int, total: int) -> None:
+        """In events."""
+
+    def warn(self, text: str) -> None:
+        """A doubt that cannot wait for the result."""
+        warnings.warn(text, McgraphWarning, stacklevel=2)
+
+    def close(self) -> None:
+        """The work is over, or has failed."""
+
+
+def chosen_progress(progress: bool | Progress) -> Progress:
+    if isinstance(progress, Progress):
+        return progress
+    if not isinstance(progress, bool):
+        raise UsageError(f"progress is {progress!r}", "Give True or False.")
+    bar: Progress = present("progress") if progress else Progress()
+    return bar
