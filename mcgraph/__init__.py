@@ -60,6 +60,7 @@ _presenters.TABLE.update(
     spec_display="mcgraph.render.drawing:spec_display",
     pandas="mcgraph.run.tables:to_pandas",
     arrow="mcgraph.run.tables:to_arrow",
+    progress="mcgraph.render.progress:Bar",
 )
 
 if not _TYPE_CHECKING:
