@@ -1,0 +1,138 @@
+"""Tests a spec's normalisation without being told the answer. Each check has a file, and a row in `CHECKS`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mcgraph.checks import closure, processes
+from mcgraph.checks.bounds import check_bounds
+from mcgraph.checks.equivalence import check_equivalence
+from mcgraph.checks.expectation import check_expectation
+from mcgraph.checks.mapping import check_mappings
+from mcgraph.checks.report import Finding, Report
+from mcgraph.checks.running import check_running, stopped
+from mcgraph.checks.subject import Subject
+from mcgraph.checks.variance import check_variance
+from mcgraph.errors import RunError, UsageError
+from mcgraph.graph.analysis import Graph
+from mcgraph.graph.nodes import Loop, OwnMap
+from mcgraph.run.sampler import Functions, Sampler, SpecLike, as_spec, checked_workers, compile
+from mcgraph.run.streams import BitGeneratorClass, checked_seed, generator_class
+from mcgraph.spec.models import Spec
+from mcgraph.spec.reading import loads
+
+Checkable: TypeAlias = SpecLike | Sampler
+Check: TypeAlias = Callable[[Subject], Iterable[Finding]]
+
+DEFAULT_SEED = 0
+
+#: Name → the check, and whether a graph has anything for it to test.
+CHECKS: dict[str, tuple[Check, Callable[[Graph], object]]] = {
+    "run": (check_running, lambda graph: True),
+    "mapping": (check_mappings, lambda graph: any(isinstance(node, OwnMap) for node in graph.nodes)),
+    "bound": (check_bounds, lambda graph: graph.rejects),
+    "variance": (check_variance, lambda graph: True),
+    "loop": (processes.check_loops, lambda graph: any(isinstance(node, Loop) for node in graph.nodes)),
+    "chains": (processes.check_chains, lambda graph: graph.metropolis),
+    "closure": (closure.check_rejection, closure.openable_rejects),
+    "sampling": (closure.check_sampling, closure.replaceable_groups),
+    "controls": (closure.check_controls, lambda graph: graph.controls),
+    "generator": (closure.check_generator, lambda graph: True),
+    "expect": (check_expectation, lambda graph: graph.expectation.integral is not None or graph.expectation.means),
+}
+
+
+def check(
+    spec: Checkable,
+    against: Checkable | None = None,
+    *,
+    params: Mapping[str, Any] | None = None,
+    functions: Functions | None = None,
+    seed: int | None = DEFAULT_SEED,
+    sampling: str | Mapping[str, Any] | None = None,
+    rng: str | BitGeneratorClass = "sfc64",
+    workers: int | None = None,
+    training_seed: int = 0,
+) -> Report:
+    """Tests a spec, its file or its sampler; with `against`, also that the two describe the same distribution.
+
+    Each of `params` applies to whichever of the two specs has it. `seed=None` picks a fresh seed.
+    """
+    specs = [spec] if against is None else [spec, against]
+    return report_on(*prepare(specs, params, functions, seed, sampling, rng, workers, training_seed))
+
+
+def report_on(subject: Subject, other: Subject | None = None) -> Report:
+    findings = findings_of(subject, applicable(subject.graph))
+    if other is not None:
+        findings += compare(subject, other)
+    return Report(subject.name, subject.seed, tuple(findings))
+
+
+def prepare(
+    specs: Iterable[Checkable],
+    params: Mapping[str, Any] | None = None,
+    functions: Functions | None = None,
+    seed: int | None = DEFAULT_SEED,
+    sampling: str | Mapping[str, Any] | None = None,
+    rng: str | BitGeneratorClass = "sfc64",
+    workers: int | None = None,
+    training_seed: int = 0,
+) -> list[Subject]:
+    """Compiles the specs. `sampling` applies to the first."""
+    settings = checked_seed(seed), generator_class(rng), checked_workers(workers)
+    loaded = [_loaded(spec) for spec in specs]
+    if (sampling and isinstance(loaded[0], Sampler)) or (
+        (params or functions) and all(isinstance(spec, Sampler) for spec in loaded)
+    ):
+        raise UsageError("a sampler is already compiled", "Give params, functions and sampling to mcgraph.compile.")
+    known = {name for spec in loaded if not isinstance(spec, Sampler) for name in spec.params}
+    subjects = []
+    for position, spec in enumerate(loaded):
+        if not isinstance(spec, Sampler):
+            own = {name: value for name, value in (params or {}).items() if name in spec.params or name not in known}
+            spec = compile(spec, own, functions, sampling=None if position else sampling, training_seed=training_seed)
+        subjects.append(Subject(spec, *settings, role="other " * position))
+    return subjects
+
+
+def _loaded(spec: Checkable) -> Spec | Sampler:
+    if isinstance(spec, str) and ("\n" in spec or spec.lstrip().startswith(("steps:", "{"))):
+        return loads(spec)
+    return spec if isinstance(spec, Sampler) else as_spec(spec)
+
+
+def applicable(graph: Graph) -> list[str]:
+    return [name for name, (_, applies) in CHECKS.items() if applies(graph)]
+
+
+def findings_of(subject: Subject, names: Iterable[str]) -> list[Finding]:
+    """A run that stops is one failure. Only the mappings, which may be its cause, are tested after it."""
+    findings: list[Finding] = []
+    has_stopped = False
+    for name in names:
+        if has_stopped and name != "mapping":
+            continue
+        try:
+            with np.errstate(all="ignore"):
+                for finding in CHECKS[name][0](subject):
+                    findings.append(finding)
+        except RunError as error:
+            findings += [] if has_stopped else [stopped(subject.graph, error)]
+            has_stopped = True
+    return findings
+
+
+def compare(subject: Subject, other: Subject) -> list[Finding]:
+    for each in (subject, other):
+        for failure in findings_of(each, ["run"]):
+            if not failure.ok:
+                return [Finding("against", failure.node, False, f"{each.name} does not run: {failure.message}")]
+    try:
+        with np.errstate(all="ignore"):
+            return list(check_equivalence(subject, other))
+    except RunError as error:
+        return [Finding("against", "spec", False, f"a run stopped: {error}")]

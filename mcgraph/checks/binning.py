@@ -1,0 +1,184 @@
+"""Counts millions of weighted events into bins, in independent groups whose scatter gives the errors."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcgraph.arrays import Array, Floats, Indices
+from mcgraph.checks.contrasts import LEVELS
+from mcgraph.checks.subject import Subject
+from mcgraph.expr.tree import Expr
+from mcgraph.graph.terms import Scale
+from mcgraph.kernel.program import Program
+from mcgraph.run.feeds import pilot_feed
+from mcgraph.run.result import Estimate
+
+#: The names of the columns that are binned together.
+Table = tuple[str, ...]
+
+_GROUPS = 256
+#: The leading 16 bits of a single-precision number name a cell. These are the cells' values.
+_CELLS = (np.arange(1 << 16, dtype=np.uint32) << 16).view(np.float32)
+
+
+@dataclass(frozen=True)
+class Binning:
+    """Bins of about equal weight. A table by cell finds them many times faster than a search among the edges."""
+
+    centre: float
+    width: float
+    edges: Floats
+    bin_of_cell: Indices
+    quarter_of_bin: Indices
+    shares: Floats
+
+    @staticmethod
+    def of(samples: Sequence[tuple[Floats, Floats]]) -> Binning:
+        values = np.nan_to_num(np.concatenate([values for values, _ in samples]), nan=np.inf)
+        weights = np.concatenate([np.abs(weights) / np.abs(weights).sum() for _, weights in samples]) / len(samples)
+        order = np.argsort(values)
+        values, weights = values[order], weights[order]
+        cuts = values[np.searchsorted(np.cumsum(weights), LEVELS).clip(max=len(values) - 1)]
+        middle = float(cuts[len(cuts) // 2])
+        width = float(cuts[-10] - cuts[9]) or float(cuts[-1] - cuts[0]) or abs(middle) or 1.0
+        # An odd offset keeps discrete values off the cells' borders, where rounding would decide their bin.
+        width = max(width, 1e-9 * abs(middle))
+        centre = middle + width / math.pi**3
+        cells = _cell(cuts, centre, width)
+        # Each cut gets a bin that ends with its cell, and one more edge parts the lowest value from all below it.
+        ends = np.unique(np.append(_CELLS[cells], np.nextafter(_CELLS[cells[0]], np.float32(-np.inf))))
+        ends = ends if cuts[0] == values[0] else ends[1:]
+        bin_of_cell = np.searchsorted(ends, _CELLS)
+        shares = np.bincount(bin_of_cell[_cell(values, centre, width)], weights, len(ends) + 1)
+        quarters = (4 * (np.cumsum(shares) - shares / 2)).astype(np.intp).clip(0, 3)
+        edges = centre + width * ends.astype(float) * np.where(ends > 0, 1 + 2.0**-7, 1)
+        return Binning(
+            centre, width, np.concatenate([[-np.inf], edges, [np.inf]]), bin_of_cell, quarters, shares.astype(float)
+        )
+
+    def bins(self, values: Floats) -> Indices:
+        return self.bin_of_cell.take(_cell(values, self.centre, self.width))
+
+
+def _cell(values: Floats, centre: float, width: float) -> Array:
+    return np.asarray(((values - centre) / width).astype(np.float32).view(np.uint32) >> 16)
+
+
+@dataclass(frozen=True)
+class Events:
+    columns: dict[str, Floats]
+    weights: Floats
+    groups: Indices
+    #: The trials in each group, and what a weight of 1 in every trial would integrate to, with its relative error.
+    trials: Floats
+    unit: tuple[float, float]
+
+
+def events_of(
+    subject: Subject, exprs: Mapping[str, Expr], purpose: str, trials: int, least: int = 1
+) -> Iterator[Events]:
+    """Weighted events, in parts of at least `least` while trials last. Rejects are open, as in `integrate`."""
+    trained, rng = subject.trained(), subject.stream(purpose)
+    program, feed = Program(subject.graph, trained.findings.tuning(False), [*exprs.values()]), pilot_feed(trained)
+    context, units = program.context(rng, trained.findings.sources), 0
+    parts: list[tuple[dict[str, Floats], Floats, Indices]] = []
+    counts = np.zeros(_GROUPS)
+
+    def joined() -> Events:
+        columns = {name: np.concatenate([part[0][name] for part in parts]) for name in parts[0][0]}
+        unit, errors = program.accounts.ledger.crude, [0.0]
+        for acceptance in context.acceptance:
+            unit *= Scale.of(acceptance.value)
+            errors.append(acceptance.error / acceptance.value)
+        weights, groups = np.concatenate([part[1] for part in parts]), np.concatenate([part[2] for part in parts])
+        return Events(columns, weights, groups, counts, (float(unit), math.hypot(*errors)))
+
+    for batch in feed.batches(rng, trials):
+        outcome, rows = program.run(batch, context), np.arange(batch.count)
+        groups = (units + (batch.folding.unit_of(rows) if batch.folding else rows)) & (_GROUPS - 1)
+        units += batch.folding.units if batch.folding else batch.count
+        counts = counts + np.bincount(groups, minlength=_GROUPS)
+        if len(outcome.weights):
+            columns = {
+                key: part for name, expr in exprs.items() for key, part in real_columns(name, outcome.columns[expr])
+            }
+            parts.append((columns, outcome.weights, groups if outcome.rows is None else groups[outcome.rows]))
+        if sum(len(part[1]) for part in parts) >= least:
+            yield joined()
+            parts, counts = [], np.zeros(_GROUPS)
+    if parts:
+        yield joined()
+
+
+def real_columns(name: str, column: Array) -> Iterator[tuple[str, Floats]]:
+    """A column as real numbers, one for each event."""
+    if column.ndim > 1:
+        for position, part in enumerate(column):
+            yield from real_columns(f"{name}[{position}]", part)
+    elif np.iscomplexobj(column):
+        yield from ((f"real({name})", column.real), (f"imag({name})", column.imag))
+    else:
+        yield name, column.astype(float, copy=False)
+
+
+@dataclass
+class Census:
+    #: (bins, groups), in units of `size`.
+    sums: dict[Table, Floats]
+    trials: Floats
+    size: float = 0.0
+    magnitude: float = 0.0
+    squares: float = 0.0
+    unit: tuple[float, float] = (1.0, 0.0)
+
+    @property
+    def units(self) -> int:
+        return int(np.count_nonzero(self.trials))
+
+    @property
+    def cancels(self) -> bool:
+        return bool(abs(next(iter(self.sums.values())).sum()) <= 0.2 * self.magnitude)
+
+    def estimate(self, table: Table, scores: Floats, spread: float, relative: bool) -> Estimate:
+        """The mean of the scores, or else their integral. `spread` is their variance over the events."""
+        top = np.einsum("b,bg->g", scores, self.sums[table])
+        bottom = self.sums[table].sum(axis=0) if relative else self.trials
+        value = top.sum() / bottom.sum()
+        scatter = ((top - value * bottom) ** 2).sum() * self.units / max(self.units - 1, 1)
+        # A bin that few heavy events should have filled, and by chance did not, shows too little scatter.
+        error = math.sqrt(max(scatter, spread * self.squares / 2)) / abs(bottom.sum())
+        if relative:
+            return Estimate(float(value), float(error))
+        factor = self.unit[0] * self.size
+        return Estimate(float(value * factor), math.hypot(error, value * self.unit[1]) * abs(factor))
+
+
+def take_census(
+    subject: Subject,
+    exprs: Mapping[str, Expr],
+    purpose: str,
+    size: int,
+    binnings: Mapping[str, Binning],
+    tables: Sequence[Table],
+) -> Census:
+    cells = {table: len(binnings[table[0]].shares) if len(table) == 1 else 4 ** len(table) for table in tables}
+    census = Census({table: np.zeros((cells[table], _GROUPS)) for table in tables}, np.zeros(_GROUPS))
+    for events in events_of(subject, exprs, purpose, size * subject.trials):
+        census.size = census.size or float(np.abs(events.weights).max())
+        weights = events.weights / census.size
+        census.trials, census.unit = census.trials + events.trials, events.unit
+        census.magnitude += float(np.abs(weights).sum())
+        census.squares += float((weights**2).sum())
+        bins = {name: binning.bins(events.columns[name]) for name, binning in binnings.items()}
+        quarters = {name: binnings[name].quarter_of_bin.take(own) for name, own in bins.items() if len(bins) > 1}
+        for table in tables:
+            cell = bins[table[0]] if len(table) == 1 else quarters[table[0]]
+            for name in table[1:]:
+                cell = 4 * cell + quarters[name]
+            sums = np.bincount(cell * _GROUPS + events.groups, weights, cells[table] * _GROUPS)
+            census.sums[table] += sums.reshape(-1, _GROUPS)
+    return census

@@ -1,0 +1,114 @@
+"""Climbs a weight to its peaks, and tells a summit from a singularity by how it grows as one comes closer."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcgraph.arrays import Floats
+from mcgraph.checks.replay import Replay
+from mcgraph.errors import RunError
+from mcgraph.sampling.base import LARGEST_UNIFORM, SMALLEST_UNIFORM, open_uniform
+from mcgraph.stats.tail import tail_index
+
+_SURVEY, _CLIMBERS, _MOVES, _ROUNDS = 1 << 14, 48, 16, 60
+_MOST_DIMENSIONS = 256
+#: Distances from a peak, in the unit cube.
+_DISTANCES = (1e-4, 1e-7, 1e-10)
+_DIRECTIONS = 15
+_LOCAL_POINTS = 1 << 17
+
+
+@dataclass(frozen=True)
+class Peak:
+    height: float
+    #: The variables there.
+    place: str
+    singular: bool = False
+    #: α in P(|w| > t) ∝ t^−α near a singularity.
+    index: float = math.inf
+
+
+def highest_peak(weight: Replay, rng: np.random.Generator) -> Peak | None:
+    """The strongest singularity, or else the highest summit. None where there is nothing to search."""
+    if not 0 < weight.dimensions <= _MOST_DIMENSIONS:
+        return None
+    try:
+        u = open_uniform(rng, (weight.dimensions, _SURVEY))
+        heights = weight(u)
+        alive = np.flatnonzero(heights)
+        if not len(alive):
+            return None
+        # Half start at random, since a high plateau can hide a narrow singularity elsewhere.
+        starts = np.concatenate([alive[np.argsort(heights[alive])[-_CLIMBERS // 2 :]], alive[: _CLIMBERS // 2]])
+        u, heights = u[:, starts], heights[starts]
+        if heights.max() > heights.min() * (1 + 1e-9):
+            _climb(weight, u, heights, rng)
+        return _judged(weight, u, heights, rng)
+    except RunError:
+        # The search goes where no run does, so what it breaks there is no fault of the spec.
+        return None
+
+
+def _climb(weight: Replay, u: Floats, heights: Floats, rng: np.random.Generator) -> None:
+    dimensions, count = u.shape
+    climbers, reach = np.arange(count), np.full(count, 0.03)
+    for _ in range(_ROUNDS):
+        sizes = reach * 10 ** rng.uniform(-1.5, 1, (_MOVES, count))
+        sizes[:2] = 10 ** rng.uniform(-12, 0, (2, count))
+        moved = rng.random((dimensions, _MOVES, count)) < rng.choice([0.0, 0.3, 1.0], (_MOVES, count))
+        moved |= np.arange(dimensions)[:, None, None] == rng.integers(dimensions, size=(_MOVES, count))
+        here = u[:, None]
+        tried = here + moved * sizes * rng.standard_normal(moved.shape)
+        # A move through a face goes most of the way to it, since singularities often lie there.
+        tried = np.where(tried <= 0, here / 64, np.where(tried >= 1, 1 - (1 - here) / 64, tried))
+        tried = np.clip(tried, SMALLEST_UNIFORM, LARGEST_UNIFORM)
+        found = weight(tried.reshape(dimensions, -1)).reshape(_MOVES, count)
+        best = found.argmax(axis=0)
+        better = found[best, climbers] > heights
+        u[:, better], heights[better] = tried[:, best, climbers][:, better], found[best, climbers][better]
+        reach = np.clip(np.where(better, sizes[best, climbers] * 0.7, reach / 8), 1e-16, 0.1)
+
+
+def _folded(u: Floats) -> Floats:
+    return np.clip(np.where(u > 1, 2 - u, np.abs(u)), SMALLEST_UNIFORM, LARGEST_UNIFORM)
+
+
+def _around(weight: Replay, u: Floats, offsets: Floats) -> Floats:
+    """The typical weight at these offsets from each point, where there is one."""
+    found = weight(_folded(u[:, None] + offsets[:, :, None]).reshape(len(u), -1)).reshape(offsets.shape[1], -1)
+    middle = len(found) - 1 - np.count_nonzero(found, axis=0) // 2
+    return np.take_along_axis(np.sort(found, axis=0), middle[None], axis=0)[0]
+
+
+def _judged(weight: Replay, u: Floats, heights: Floats, rng: np.random.Generator) -> Peak:
+    directions = rng.choice([-1, 1], (len(u), _DIRECTIONS)) * rng.uniform(0.5, 1.5, (len(u), _DIRECTIONS))
+    far, middle, near = (_around(weight, u, distance * directions) for distance in _DISTANCES)
+    # Rounding noise grows only at the last step. A bounded weight's gains shrink, and a logarithm's do not.
+    growing = (far > 0) & (middle > 1.1 * far) & (near > 1.1 * middle) & (near - middle > 0.7 * (middle - far))
+    singular = np.flatnonzero(growing & (heights > 1.05 * near))
+    if not len(singular):
+        # A summit is measured a little way off, where rounding errors have not made it.
+        level = np.minimum(heights, _around(weight, u, 1e-5 * directions))
+        return Peak(float(level.max()), weight.describe(u[:, level.argmax()]))
+    strongest = singular[(near / middle)[singular].argmax()]
+    index = _index(weight, u[:, strongest], rng)
+    return Peak(float(heights[strongest]), weight.describe(u[:, strongest]), True, index)
+
+
+def _index(weight: Replay, point: Floats, rng: np.random.Generator) -> float:
+    """The larger of two estimates, since each can only be too small.
+
+    Counting powers along each axis is exact for a singular surface and for products. Hill's estimate in a small box is
+    right for a singular point, and for whatever lies between.
+    """
+    axes = np.concatenate([np.eye(len(point)), -np.eye(len(point))], axis=1)
+    middle, near = (weight(_folded(point[:, None] + distance * axes)) for distance in _DISTANCES[1:])
+    powers = np.log(near / middle)[(near > 0) & (middle > 0)] / math.log(_DISTANCES[1] / _DISTANCES[2])
+    by_axes = 1 / powers.max() if len(powers) and powers.max() > 0 else 0.0
+    count = min(_LOCAL_POINTS, 16 * _LOCAL_POINTS // len(point))
+    local = weight(_folded(point[:, None] + _DISTANCES[1] * rng.uniform(-1, 1, (len(point), count))))
+    by_tail, error = tail_index(np.sort(local)[-max(np.count_nonzero(local) // 25, 1) :])
+    return float(by_axes if by_tail < by_axes + 4 * error else by_tail)

@@ -1,0 +1,31 @@
+"""The spec must run: every weight defined, every loop ending, and some event passing."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from mcgraph.checks.report import WHOLE_SPEC, Finding
+from mcgraph.checks.subject import Subject
+from mcgraph.errors import RunError
+from mcgraph.graph.analysis import Graph
+
+
+def check_running(subject: Subject) -> Iterator[Finding]:
+    subject.require_events()
+    run = subject.integration()
+    message = f"the integral is {run.result.integral}, from {run.result.trials:,} trials"
+    yield Finding("run", WHOLE_SPEC, True, message)
+    for node, undefined in zip(subject.graph.nodes, run.tally.nodes.undefined, strict=True):
+        if undefined:
+            message = f"the condition compared a NaN for {undefined:,} events, which counts as false"
+            yield Finding("run", node.path, True, message, caution=True)
+
+
+def stopped(graph: Graph, error: RunError) -> Finding:
+    """A run's error as a finding, at the step where it arose."""
+    places = {node: (node.place, *(formula.place for formula in node.formulas.values())) for node in graph.nodes}
+    named = [node for node in graph.nodes if re.search(rf"step {re.escape(node.path)}[: ]", error.cause)]
+    culprits = named or [node for node in graph.nodes if error.place in places[node]]
+    path = culprits[0].path if culprits else WHOLE_SPEC
+    return Finding("run", path, False, f"{error.cause.removeprefix(f'step {path}: ')}. {error.remedy}".strip())

@@ -1,0 +1,176 @@
+"""The spec under test, with the runs that several checks share."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mcgraph.checks.significance import CONFIRMATION
+from mcgraph.errors import RunError
+from mcgraph.expr.tree import Expr
+from mcgraph.graph.nodes import Branch, Node, Steps
+from mcgraph.kernel.context import Probe, nothing_passes
+from mcgraph.run.chunks import Job, Request, Task
+from mcgraph.run.pools import Threads
+from mcgraph.run.probing import Pilot, Trace
+from mcgraph.run.result import Result
+from mcgraph.run.sampler import Sampler
+from mcgraph.run.streams import BitGeneratorClass
+from mcgraph.run.summary import summarise
+from mcgraph.run.trained import Findings, Trained
+from mcgraph.stats.tally import Tally
+
+_TRIALS, _LEAST_TRIALS = 1 << 18, 1 << 10
+#: Numbers computed in one run. Sizes follow from counted work, never from the clock, so that a check is repeatable.
+_WORK = 1 << 23
+_SIZING_TRIALS, _SIZING_WORK = 1 << 12, 1 << 20
+_ENOUGH_EVENTS, _MOST_GROWTH = 2000, 64
+
+
+@dataclass(frozen=True)
+class Measurement:
+    result: Result
+    tally: Tally
+
+    @property
+    def degrees(self) -> float:
+        """Of freedom, in the errors."""
+        return self.tally.events.score.units - 1
+
+
+class Subject:
+    def __init__(self, sampler: Sampler, seed: int, generator: BitGeneratorClass, workers: int, role: str = "") -> None:
+        self.sampler, self.graph = sampler, sampler._graph
+        self.seed, self.generator, self.workers, self._role = seed, generator, workers, role
+        self._runs: dict[tuple[str, int], Measurement] = {}
+        self._training_error: RunError | None = None
+
+    @property
+    def name(self) -> str:
+        return self.graph.spec._origin.file or self.graph.spec.name or "the spec"
+
+    def seed_for(self, purpose: str) -> int:
+        return self.seed << 32 | zlib.crc32((self._role + purpose).encode(errors="replace"))
+
+    def stream(self, purpose: str) -> np.random.Generator:
+        """Keyed by purpose, so that no check depends on which others ran."""
+        return np.random.Generator(self.generator(self.seed_for(purpose)))
+
+    def trained(self, for_events: bool = False) -> Trained:
+        if self._training_error:
+            raise self._training_error
+        try:
+            return self.sampler._train(for_events)
+        except RunError as error:
+            self._training_error = error
+            raise
+
+    def pilot(self, purpose: str, probe: Probe, watch: Mapping[Node, Sequence[Expr]] | None = None) -> Pilot:
+        trained = self.trained()
+        return Pilot(trained, trained.findings.tuning(False), self.stream(purpose), probe, watch)
+
+    @cached_property
+    def trials(self) -> int:
+        """The size of a first-stage run: smaller where trials are dear, larger where few survive."""
+        pilot = self.pilot("size", Probe())
+        while pilot.trials < _SIZING_TRIALS and pilot.work < _SIZING_WORK:
+            pilot.step(_SIZING_TRIALS)
+        affordable = _WORK * pilot.trials / pilot.work / max(1, self.graph.width / 4)
+        trials = max(_LEAST_TRIALS, min(_TRIALS, affordable))
+        wanted = _ENOUGH_EVENTS * pilot.trials / (pilot.finished or 0.1)
+        return int(max(trials, min(wanted, _MOST_GROWTH * trials, 2 * affordable)))
+
+    def integration(self, stage: int = 0) -> Measurement:
+        """What `integrate` does."""
+        return self.measure("integration", stage, self.trained())
+
+    def generation(self, stage: int = 0) -> Measurement:
+        """What `sample` does, for a fixed number of trials."""
+        return self.measure("generation", stage, self.trained(True), for_events=True)
+
+    def measure(
+        self,
+        purpose: str,
+        stage: int,
+        trained: Trained,
+        for_events: bool = False,
+        generator: BitGeneratorClass | None = None,
+    ) -> Measurement:
+        if (purpose, stage) not in self._runs:
+            trials = self.trials * CONFIRMATION**stage
+            seed = self.seed_for(f"{purpose} {stage}")
+            job = Job(trained, Request(for_events, trials, None, seed, generator or self.generator))
+            self._runs[purpose, stage] = _spend(job, trials, self.workers)
+        return self._runs[purpose, stage]
+
+    def require_events(self) -> None:
+        tally = self.integration().tally
+        if not tally.events.produced:
+            raise nothing_passes(self.graph.nodes, tally.nodes)
+
+    def columns_at(self, node: Node, exprs: Sequence[Expr], count: int) -> dict[Expr, np.ndarray] | None:
+        """Up to `count` of the events that enter the node; None if none does. A fault elsewhere does not hide them."""
+        trace = _Steered(16 * count, dict(route(self.graph.root, node)))
+        try:
+            trained = self.trained()
+        except RunError:
+            if self.graph.metropolis:
+                raise
+            trained = Trained(self.graph, Findings(0))
+        rng = self.stream(f"columns {node.path}")
+        pilot = Pilot(trained, trained.findings.tuning(False), rng, trace, {node: exprs})
+        try:
+            while trace.count < count and pilot.work < _WORK / max(1, self.graph.width / 4) / 2:
+                pilot.step(count)
+        except RunError:
+            if not trace.count:
+                raise
+        if not (columns := trace.values(node)):
+            return None
+        rows = rng.permutation(columns[0].shape[-1])[:count]
+        return {expr: column[..., rows] for expr, column in zip(exprs, columns, strict=True)}
+
+
+def route(steps: Steps, goal: Node) -> list[tuple[Branch, int]]:
+    """The channels that lead to a node, outermost first."""
+    for node in steps.nodes:
+        for position, inner in enumerate(node.lists):
+            if goal in inner.walk():
+                return [*([(node, position)] if isinstance(node, Branch) else []), *route(inner, goal)]
+    return []
+
+
+class _Steered(Trace):
+    """Sends events down the channels to a node, however rare. A loop may need its other channels in order to end."""
+
+    def __init__(self, most: int, channels: Mapping[Branch, int]) -> None:
+        super().__init__(most)
+        self._channels, self.count = channels, 0
+
+    def forced_channel(self, branch: Branch) -> int | None:
+        return None if branch.normalize else self._channels.get(branch)
+
+    def watched(self, node: Node, values: list[np.ndarray]) -> None:
+        self.count += values[0].shape[-1]
+        super().watched(node, values)
+
+
+def _spend(job: Job, trials: int, workers: int) -> Measurement:
+    feed, tasks = job.feed, list[Task]()
+    while trials > 0:
+        size = min(feed.full, max(feed.least, math.ceil(trials / feed.granule) * feed.granule))
+        tasks.append(Task(len(tasks), size))
+        trials -= size
+    pool = Threads(job, workers if len(tasks) > 1 else 1)
+    try:
+        tally, *others = (wait().tally for wait in pool.submit(tasks))
+    finally:
+        pool.close()
+    for other in others:
+        tally = tally.merged(other)
+    return Measurement(summarise(job, tally, []), tally)

@@ -1,0 +1,57 @@
+"""`mcgraph check`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from mcgraph.cli import options
+
+
+def check(
+    specs: Annotated[list[Path], Argument(metavar="SPEC...", help="The specs' YAML files.", show_default=False)],
+    against: Annotated[
+        Path | None, Option(metavar="OTHER", help="Also test that each spec is equivalent to this one.")
+    ] = None,
+    seed: Annotated[int, Option(help="Another seed gives an independent check.")] = 0,
+    settings: options.Settings = None,
+    sampling: options.Sampling = None,
+    workers: options.Workers = None,
+    rng: options.Rng = "sfc64",
+    functions: options.Functions = None,
+    training_seed: options.TrainingSeed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Test the normalisation: mappings, bounds, variance, closure and `expect`."""
+    from mcgraph import checks
+    from mcgraph.render.findings import print_report
+
+    params, reports = options.parse_settings(settings), []
+    with options.keeping_stdout_clean():
+        supplied = options.load_functions(functions)
+        # All are compiled first, so that a mistake in the last does not wait for the checks of the others.
+        groups = [
+            checks.prepare(
+                [path, *filter(None, [against])], params, supplied, seed, sampling, rng, workers, training_seed
+            )
+            for path in specs
+        ]
+    for subjects in groups:
+        with options.keeping_stdout_clean():
+            reports.append(checks.report_on(*subjects))
+        if not as_json:
+            print("\n" * (len(reports) > 1), end="")
+            print_report(reports[-1])
+    failed = sum(not report.ok for report in reports)
+    if as_json:
+        findings = [finding for report in reports for finding in report.to_json()["findings"]]
+        options.print_json({"ok": not failed, "seed": seed, "findings": findings})
+    elif len(reports) > 1:
+        print(f"\n{len(reports) - failed} of {len(reports)} specs pass")
+    if failed:
+        raise Exit(1)
+
+
+COMMANDS = (check,)
