@@ -130,7 +130,7 @@ def _edges(low: float, high: float, bound: float | None) -> Floats:
     width = ((high - low) or 1) / _BINS
     if bound is None or bound < width:
         # The ends lie at the centres of bins, so that weights of exactly ±1 stand at ±1.
-        return low + width * (np.arange(_BINS + 2) - 0.5)
+        return np.linspace(low - width / 2, low + width * (_BINS + 0.5), _BINS + 2)
     # An edge lies just beyond the bound, so that only overweight events show past the line.
     width = bound / round(bound / width) * (1 + 1e-9)
-    return width * np.arange(math.floor(low / width), math.ceil(high / width) + 1)
+    return width * np.arange(math.floor(low / width), math.ceil(high / width) + 1, dtype=np.float64)
