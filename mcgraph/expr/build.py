@@ -14,6 +14,7 @@ from mcgraph.expr.functions import (
     EXPECT_SCALAR,
     EXPECT_VECTOR,
     OPERATIONS,
+    PAIR_DIFFERENCES,
     PICK,
     REDUCTIONS,
     implementation,
@@ -93,6 +94,24 @@ def reduction(op: str, operand: Expr) -> Expr:
     operand = _as_vector(operand, f"{op}() of one argument reduces a vector")
     operand = real(operand, f"the argument of '{op}'") if REDUCTIONS[op].takes == "real" else number(operand)
     return _folded(node(op, (operand,), operand.kind, operand.dims and operand.dims[1:]))
+
+
+def pair_differences(operand: Expr) -> Expr:
+    """v[i] - v[j] for each i < j, in the order (0, 1), (0, 2), …, (1, 2), …"""
+    operand = number(_as_vector(operand, "pair_differences() takes a vector"))
+    if operand.dims is None:
+        raise SpecError(
+            "pair_differences() needs the size of its vector, and that of a supplied function is not known",
+            "List the components, as in [v[0], v[1], v[2]], or take the differences in the function.",
+        )
+    length, *inner = operand.dims
+    pairs = length * (length - 1) // 2
+    if not pairs:
+        raise SpecError("pair_differences() of a vector of 1 is empty", "Give it at least two components.")
+    if pairs * int(np.prod(inner)) > limits.VECTOR_SIZE:
+        cause = f"pair_differences() of a vector of {length:,} has more than {limits.VECTOR_SIZE:,} values"
+        raise SpecError(cause, "Use a shorter vector, or sum over the pairs in a supplied function.")
+    return external(PAIR_DIFFERENCES, [operand], operand.kind, (pairs, *inner))
 
 
 def vector(items: Sequence[Expr]) -> Expr:

@@ -59,6 +59,17 @@ def _pick(vector: Array, position: Any) -> Array:
     return picked[0] if position.ndim == 1 else picked
 
 
+def _pair_differences(vector: Array) -> Array:
+    length = len(vector)
+    differences = np.empty((length * (length - 1) // 2, *vector.shape[1:]), vector.dtype)
+    start = 0
+    for first in range(length - 1):
+        later = vector[first + 1 :]
+        np.subtract(vector[first], later, out=differences[start : start + len(later)])
+        start += len(later)
+    return differences
+
+
 def _expect_real(values: Array) -> Array:
     if np.iscomplexobj(values):
         raise RunError("a supplied function gave complex numbers where real ones are needed", "Take real() or abs().")
@@ -78,6 +89,7 @@ def _expect_vector(values: Array) -> Array:
 
 
 PICK = External("index", _pick)
+PAIR_DIFFERENCES = External("pair_differences", _pair_differences, fallible=False)
 EXPECT_REAL = External("real", _expect_real)
 EXPECT_SCALAR = External("scalar", _expect_scalar)
 EXPECT_VECTOR = External("vector", _expect_vector)
