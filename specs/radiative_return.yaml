@@ -1,9 +1,9 @@
 name: radiative_return
 description: >
-  e+e- → μ+μ- at 161 GeV, in pb. Initial-state photons carry off the fraction x of s, which often
-  brings the collision back to the Z peak; c is the muon's cos θ in the rest frame of the pair. Each
-  of the three peaks in x has a channel, and the target is the leading-log radiator times the Born
-  cross section with γ–Z interference.
+  e+e- → μ+μ- at 161 GeV with initial-state radiation, in pb. Photons carry off the fraction x of s,
+  which often brings the collision back to the Z peak; c is the muon's cos θ in the rest frame of
+  the pair. Each of the three peaks in x has a channel, and the target is the leading-log radiator
+  times the Born cross section with γ–Z interference.
 params:
   s: 161**2                     # GeV²
   x_max: 1 - 10**2/s            # the pair weighs at least 10 GeV

@@ -1,9 +1,10 @@
 """The gallery's answers that are decimal numbers, calculated without mcgraph and by another route than the spec's."""
 
+import itertools
 import math
 
 import numpy as np
-from scipy import integrate
+from scipy import integrate, special
 
 
 def quad(function, low, high, **options):
@@ -38,3 +39,142 @@ def radiative_return():
         "cos_theta": folded(lambda m2, even, odd: 2 / 3 * odd) / total,
         "asymmetry": folded(lambda m2, even, odd: odd) / total,
     }
+
+
+def moments(density, low, high, name, **options):
+    total = quad(density, low, high, **options)
+    return total, {name: quad(lambda x: x * density(x), low, high, **options) / total}
+
+
+def resistor_network():
+    """The pair in series has a triangular density, and the mean over the third knob is elementary."""
+    return 1, {"total": quad(lambda s: min(s, 2 - s) * (s - s**2 * math.log1p(1 / s)), 0, 2, points=[1])}
+
+
+def nested_rejection():
+    return moments(lambda x: math.exp(-x) * (2 + math.cos(6 * x)) / (3 + x), 0, 5, "x")
+
+
+def resonance():
+    return moments(lambda s: math.exp(-s / 5) / s + s / 10 / ((s - 6) ** 2 + 1), 1, 10, "s")
+
+
+def two_lines(x):
+    return 0.9 / ((x - 2) ** 2 + 0.01) + 0.1 / ((x - 7) ** 2 + 0.01) + x / 20
+
+
+def kleiss_pittau():
+    return moments(two_lines, 0, 10, "x", points=[2, 7])
+
+
+def dalitz_grid(parent, first, second, third, points=600):
+    """Gauss–Legendre nodes (s12, s23) inside the Dalitz boundary, and the area that each stands for."""
+    nodes, weights = np.polynomial.legendre.leggauss(points)
+    low, high = (first + second) ** 2, (parent - third) ** 2
+    angle = math.pi * (nodes[:, None] + 1) / 2  # takes out the square roots at both ends
+    s12 = low + (high - low) * (1 - np.cos(angle)) / 2
+    e2 = (s12 - first**2 + second**2) / (2 * np.sqrt(s12))
+    e3 = (parent**2 - s12 - third**2) / (2 * np.sqrt(s12))
+    half_width = 2 * np.sqrt((e2**2 - second**2) * (e3**2 - third**2))
+    s23 = second**2 + third**2 + 2 * e2 * e3 + half_width * nodes
+    return s12, s23, np.outer(weights, weights) * half_width * (high - low) * math.pi / 4 * np.sin(angle)
+
+
+def three_body_decay():
+    """From the area of the Dalitz plot, with no chain of decays and no boost."""
+    parent, kaon, pion = 1.870, 0.494, 0.140
+    kaon_pion, pions, area = dalitz_grid(parent, kaon, pion, pion)
+    energy = (parent**2 + pion**2 - kaon_pion) / (2 * parent)
+    means = {"s": (area * pions).sum() / area.sum(), "E_pion": (area * energy).sum() / area.sum()}
+    return area.sum() / (128 * math.pi**3 * parent**2), means
+
+
+def dalitz_plot():
+    parent, pion = 1.865, 0.138
+    sp, sm, area = dalitz_grid(parent, pion, pion, pion)
+    s0 = parent**2 + 3 * pion**2 - sp - sm
+    pole = 0.775 * complex(0.775, -0.149)
+    terms = [(1, 0, sp, sm - s0), (0.7, -0.1, sm, s0 - sp), (0.6, 0.3, s0, sp - sm)]
+    rate = area * np.abs(sum(size * np.exp(1j * phase) * spin / (pole - s) for size, phase, s, spin in terms)) ** 2
+    return rate.sum(), {name: (rate * s).sum() / rate.sum() for name, s in (("sp", sp), ("sm", sm), ("s0", s0))}
+
+
+def snakes_and_ladders():
+    jumps = {3: 16, 8: 24, 20: 37, 28: 44, 17: 5, 32: 12, 41: 22, 48: 30}
+    chain = np.zeros((51, 51))
+    for square, die in itertools.product(range(51), range(1, 7)):
+        landing = square + die if square + die <= 50 else square
+        chain[square, jumps.get(landing, landing)] += 1 / 6
+    throws = np.linalg.solve(np.eye(50) - chain[:50, :50], np.ones(50))
+    return 1, {"throws": throws[0], "within_ten": np.linalg.matrix_power(chain, 10)[0, 50]}
+
+
+def neutron_slab(thickness=3, scattering=0.8):
+    """Peierls' equation, f(x) = exp(-x) + c/2 ∫ E1(|x - y|) f(y) dy, for the density f of collisions."""
+
+    def solved(cells):
+        # With f constant in each cell, every integral of the kernel is a difference of E3.
+        edges = thickness * (1 - np.cos(np.linspace(0, math.pi, cells + 1))) / 2
+        widths = np.diff(edges)
+        e3 = special.expn(3, np.abs(edges[:, None] - edges))
+        transfer = np.eye(cells) - np.diff(np.diff(e3, axis=0), axis=1) / (2 * widths)
+        collisions = np.linalg.solve(np.eye(cells) - scattering * transfer, -np.diff(np.exp(-edges)))
+        escaping = scattering * collisions / (2 * widths)
+        transmitted = math.exp(-thickness) + (escaping * np.diff(e3[-1])).sum()
+        reflected = -(escaping * np.diff(e3[0])).sum()
+        return np.array([transmitted, reflected, (1 - scattering) * collisions.sum(), collisions.sum()])
+
+    extrapolated = (4 * solved(400) - solved(200)) / 3
+    return 1, dict(zip(("transmitted", "reflected", "absorbed", "collisions"), extrapolated, strict=True))
+
+
+def sudakov_shower():
+    """Emissions form a Poisson process, so each answer is an integral of the true rate; no veto enters."""
+    top = 91.2**2
+
+    def emissions(factor):
+        def rate(log_t):
+            alpha = 12 * math.pi / (23 * (log_t - math.log(0.04)))
+            z_max = 1 - math.sqrt(math.exp(log_t) / top)
+            return alpha / (2 * math.pi) * quad(lambda z: 4 / 3 * (1 + z**2) / (1 - z) * factor(z), 0, z_max)
+
+        return quad(rate, 0, math.log(top))
+
+    gluons = emissions(lambda z: 1)
+    return 1, {"gluons": gluons, "x": math.exp(-emissions(lambda z: 1 - z)), "no_emission": math.exp(-gluons)}
+
+
+def thirty_particles(count=30, stiffness=1):
+    """A Gaussian field h in place of the centre of mass makes the particles independent (Hubbard–Stratonovich)."""
+
+    def particle(h, power):
+        return quad(
+            lambda r: r ** (1 + power) * math.exp(-(r**4) / 4 - stiffness * r**2 / 2) * math.sinh(h * r) / h, 0, 6
+        )
+
+    def over_field(factor):
+        return quad(
+            lambda h: h**2 * math.exp(-count * h**2 / (2 * stiffness)) * particle(h, 0) ** count * factor(h), 0, 4
+        )
+
+    total = over_field(lambda h: 1)
+    centre2 = (over_field(lambda h: h**2) / total - 3 * stiffness / count) / stiffness**2
+    return 1, {"r2": over_field(lambda h: particle(h, 2) / particle(h, 0)) / total, "centre2": centre2}
+
+
+#: Each gives (integral, means).
+CALCULATIONS = {
+    "arrangement_a": resonance,
+    "arrangement_b": resonance,
+    "arrangement_c": resonance,
+    "dalitz_plot": dalitz_plot,
+    "kleiss_pittau": kleiss_pittau,
+    "nested_rejection": nested_rejection,
+    "neutron_slab": neutron_slab,
+    "radiative_return": radiative_return,
+    "resistor_network": resistor_network,
+    "snakes_and_ladders": snakes_and_ladders,
+    "sudakov_shower": sudakov_shower,
+    "thirty_particles": thirty_particles,
+    "three_body_decay": three_body_decay,
+}
