@@ -49,8 +49,9 @@ class Order:
 def record(order: Order, output: Output, resume: bool, execution: Execution) -> Result:
     """With `resume`, a run that never reached a checkpoint starts, and one that has finished is only reported."""
     with output:
-        if resume and not output.force and output.path.exists() and (result := _finished(order, output)):
-            return result
+        if resume and not output.force and (file := _finished(order, output)):
+            output.clear()
+            return replace(file.result, _trained=order.train())
         resuming = resume and output.checkpoint.exists()
         output.require_free(resuming)
         with execution:
@@ -64,8 +65,8 @@ def record(order: Order, output: Output, resume: bool, execution: Execution) -> 
                 raise
 
 
-def _finished(order: Order, output: Output) -> Result | None:
-    """The result, if the file that is there is this very run's."""
+def _finished(order: Order, output: Output) -> EventFile | None:
+    """The file that is there, if it is this very run's."""
     with contextlib.suppress(UsageError), EVENTS.reading(output.path):
         file = EventFile(output.path)
         if output.checkpoint.exists():
@@ -73,8 +74,7 @@ def _finished(order: Order, output: Output) -> Result | None:
             if any(started[key] != file.provenance[key] for key in ("seed", "events", "rng", "fingerprint")):
                 return None
         if len(file.seeds) == 1 and not _difference(file.provenance, order):
-            output.clear()
-            return replace(file.result, _trained=order.train())
+            return file
     return None
 
 
