@@ -64,7 +64,9 @@ def page():
 def write(folder):
     (folder / "gallery").mkdir(exist_ok=True)
     for name in gallery.NAMES:
-        mcgraph.draw(gallery.path_of(name), folder / "gallery" / f"{name}.svg")
+        # The description stands above the picture, so it is left out of it.
+        spec = mcgraph.load(gallery.path_of(name)).model_copy(update={"description": None})
+        mcgraph.draw(spec, folder / "gallery" / f"{name}.svg")
     (folder / "gallery.md").write_text(page(), encoding="utf-8")
 
 

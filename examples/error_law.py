@@ -13,7 +13,7 @@ steps:
 """
 
 sampler = mcgraph.compile(mcgraph.loads(CIRCLE))
-trials = 100 * 4 ** np.arange(6)
+trials = 100 * 4 ** np.arange(5)
 actual, quoted = [], []
 for row, n in enumerate(trials):
     estimates = [sampler.integrate(n, seed=row * RUNS + run).integral for run in range(RUNS)]

@@ -10,6 +10,7 @@ steps:
         x: {start: [-1, 0, 1, -1, 0, 1]}
         y: {start: [-1, -1, -1, 1, 1, 1]}
       log_target: sum(log(pair_differences(x)**2 + pair_differences(y)**2)) - sum(x**2 + y**2)
+      thin: 2
 observables:
   r2: {value: sum(x**2 + y**2)/6, bins: 50, range: [0, 8]}
   r4: sum((x**2 + y**2)**2)/6

@@ -31,7 +31,7 @@ steps:
 outputs: [x, gluons]
 observables:
   gluons: {value: gluons, bins: 10, range: [-0.5, 9.5]}
-  x: {value: x, bins: 50, range: [0, 1]}
+  x: {value: x, bins: 51, range: [0, 1.02]}             # the last bin holds x = 1
   no_emission: gluons == 0
 expect:                         # by quadrature
   integral: 1

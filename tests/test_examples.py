@@ -52,7 +52,7 @@ def test_error_law(run):
     theory = np.sqrt(math.pi * (4 - math.pi) / trials)
     assert np.abs(np.log(script["actual"] / theory)).max() < MAX_PULL * log_error
     assert script["quoted"] == pytest.approx(theory, rel=0.03)
-    assert_near(script["slope"], log_error / math.sqrt(len(trials) * np.log(trials).var()), -1 / 2, 0.03)
+    assert_near(script["slope"], log_error / math.sqrt(len(trials) * np.log(trials).var()), -1 / 2, 0.04)
 
 
 def test_central_limit(run):

@@ -36,12 +36,12 @@ def test_runs_as_expected_and_passes_its_check(name):
     assert spec.expect.means.keys() == spec.observables.keys()
 
     sampler = mcgraph.compile(spec)
-    result = sampler.sample(EVENTS, seed=1)
+    result = sampler.sample(EVENTS, seed=1, workers=1)
     assert result.warnings == ()
     assert_near(result.integral.value, result.integral.error, expected(spec, spec.expect.integral), 0.05)
     for key, observable in result.observables.items():
         assert_near(observable.mean, observable.error, expected(spec, spec.expect.means[key]), 0.05)
-    report = mcgraph.check(sampler)
+    report = mcgraph.check(sampler, workers=1)
     assert report.ok, [finding for finding in report.findings if not finding.ok]
 
 

@@ -51,7 +51,7 @@ def _pick(vector: Array, position: Any) -> Array:
             f"the index {wrong:g} does not fit a vector of {length}", f"Use a whole number from 0 to {length - 1}."
         )
     if vector.ndim == 2 and vector.shape[1] == 1:
-        return vector[:, 0].take(whole)
+        return np.asarray(vector[:, 0].take(whole))
     if whole.shape == (1,):
         return np.asarray(vector[whole[0]])
     whole = whole.reshape((1,) * (vector.ndim - whole.ndim) + whole.shape)
