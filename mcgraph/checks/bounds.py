@@ -10,7 +10,7 @@ import numpy as np
 from mcgraph.arrays import Floats
 from mcgraph.checks.peaks import Peak, highest_peak
 from mcgraph.checks.replay import Replay
-from mcgraph.checks.report import Finding
+from mcgraph.checks.report import Finding, percent
 from mcgraph.checks.significance import CONFIRMATION
 from mcgraph.checks.subject import Subject
 from mcgraph.checks.variance import Tail
@@ -48,7 +48,7 @@ class _Bound:
         weight = Replay(self.subject.graph, self.tuning, self.reject)
         peak = highest_peak(weight, self.subject.stream(f"bound {self.reject.path}"))
         if peak and peak.singular and not self.reject.tolerance:
-            growth = f"tail index {peak.index:.2f}" if peak.index < 8 else "slowly"
+            growth = f"tail index {peak.index:.2f}" if peak.index < 12 else "slowly"
             return self._failed(
                 f"the weight has no bound: it diverges near {peak.place} ({growth}), a blind spot of the density "
                 "before it. Add a map or a channel that covers it, cut it off, or set a `tolerance`."
@@ -83,7 +83,7 @@ class _Bound:
         ratios, *accepted = trace.values(self.reject) or [np.empty(0)]
         for column in accepted:
             ratios = ratios / column
-        return np.abs(ratios[ratios != 0])
+        return np.asarray(np.abs(ratios[ratios != 0]))
 
     def _exceeded(self, ratios: Floats, peak: Peak | None) -> str | None:
         """A bound that the author wrote is a claim, and one weight above it refutes that."""
@@ -98,7 +98,7 @@ class _Bound:
             return None
         place = f" near {peak.place}" if peak and found else ""
         over = np.mean(ratios > 1 + _ROUNDING)
-        share = f"{over * 100:.2g}% of the events are overweight" if over else "Overweight events will be rare"
+        share = f"{percent(float(over))} of the events are overweight" if over else "Overweight events will be rare"
         if self.unit is None:
             return f"the weight reaches {largest:.4g} times max_weight{place}. {share}. Raise max_weight."
         return (

@@ -14,6 +14,7 @@ from mcgraph.sampling.base import LARGEST_UNIFORM, SMALLEST_UNIFORM, open_unifor
 from mcgraph.stats.tail import tail_index
 
 _SURVEY, _CLIMBERS, _MOVES, _ROUNDS = 1 << 14, 48, 16, 60
+_LEADERS, _MOST_STAGES = 4, 4
 _MOST_DIMENSIONS = 256
 #: Distances from a peak, in the unit cube.
 _DISTANCES = (1e-4, 1e-7, 1e-10)
@@ -45,27 +46,39 @@ def highest_peak(weight: Replay, rng: np.random.Generator) -> Peak | None:
         starts = np.concatenate([alive[np.argsort(heights[alive])[-_CLIMBERS // 2 :]], alive[: _CLIMBERS // 2]])
         u, heights = u[:, starts], heights[starts]
         if heights.max() > heights.min() * (1 + 1e-9):
-            _climb(weight, u, heights, rng)
+            _climb(weight, u, heights, _MOVES, rng)
+            _press_on(weight, u, heights, rng)
         return _judged(weight, u, heights, rng)
     except RunError:
         # The search goes where no run does, so what it breaks there is no fault of the spec.
         return None
 
 
-def _climb(weight: Replay, u: Floats, heights: Floats, rng: np.random.Generator) -> None:
+def _press_on(weight: Replay, u: Floats, heights: Floats, rng: np.random.Generator) -> None:
+    """In many dimensions few moves succeed, so the leaders get more of them for as long as they gain."""
+    for _ in range(_MOST_STAGES if len(u) > 3 else 0):
+        leaders, before = np.argsort(heights)[-_LEADERS:], heights.max()
+        own, reached = u[:, leaders], heights[leaders]
+        _climb(weight, own, reached, _MOVES * _CLIMBERS // _LEADERS, rng)
+        u[:, leaders], heights[leaders] = own, reached
+        if heights.max() < 1.05 * before:
+            return
+
+
+def _climb(weight: Replay, u: Floats, heights: Floats, moves: int, rng: np.random.Generator) -> None:
     dimensions, count = u.shape
     climbers, reach = np.arange(count), np.full(count, 0.03)
     for _ in range(_ROUNDS):
-        sizes = reach * 10 ** rng.uniform(-1.5, 1, (_MOVES, count))
+        sizes = reach * 10 ** rng.uniform(-1.5, 1, (moves, count))
         sizes[:2] = 10 ** rng.uniform(-12, 0, (2, count))
-        moved = rng.random((dimensions, _MOVES, count)) < rng.choice([0.0, 0.3, 1.0], (_MOVES, count))
-        moved |= np.arange(dimensions)[:, None, None] == rng.integers(dimensions, size=(_MOVES, count))
+        moved = rng.random((dimensions, moves, count)) < rng.choice([0.0, 0.3, 1.0], (moves, count))
+        moved |= np.arange(dimensions)[:, None, None] == rng.integers(dimensions, size=(moves, count))
         here = u[:, None]
         tried = here + moved * sizes * rng.standard_normal(moved.shape)
         # A move through a face goes most of the way to it, since singularities often lie there.
         tried = np.where(tried <= 0, here / 64, np.where(tried >= 1, 1 - (1 - here) / 64, tried))
         tried = np.clip(tried, SMALLEST_UNIFORM, LARGEST_UNIFORM)
-        found = weight(tried.reshape(dimensions, -1)).reshape(_MOVES, count)
+        found = weight(tried.reshape(dimensions, -1)).reshape(moves, count)
         best = found.argmax(axis=0)
         better = found[best, climbers] > heights
         u[:, better], heights[better] = tried[:, best, climbers][:, better], found[best, climbers][better]
@@ -73,14 +86,14 @@ def _climb(weight: Replay, u: Floats, heights: Floats, rng: np.random.Generator)
 
 
 def _folded(u: Floats) -> Floats:
-    return np.clip(np.where(u > 1, 2 - u, np.abs(u)), SMALLEST_UNIFORM, LARGEST_UNIFORM)
+    return np.asarray(np.where(u > 1, 2 - u, np.abs(u)).clip(SMALLEST_UNIFORM, LARGEST_UNIFORM))
 
 
 def _around(weight: Replay, u: Floats, offsets: Floats) -> Floats:
     """The typical weight at these offsets from each point, where there is one."""
     found = weight(_folded(u[:, None] + offsets[:, :, None]).reshape(len(u), -1)).reshape(offsets.shape[1], -1)
     middle = len(found) - 1 - np.count_nonzero(found, axis=0) // 2
-    return np.take_along_axis(np.sort(found, axis=0), middle[None], axis=0)[0]
+    return np.asarray(np.sort(found, axis=0)[middle, np.arange(len(middle))])
 
 
 def _judged(weight: Replay, u: Floats, heights: Floats, rng: np.random.Generator) -> Peak:
@@ -110,5 +123,5 @@ def _index(weight: Replay, point: Floats, rng: np.random.Generator) -> float:
     by_axes = 1 / powers.max() if len(powers) and powers.max() > 0 else 0.0
     count = min(_LOCAL_POINTS, 16 * _LOCAL_POINTS // len(point))
     local = weight(_folded(point[:, None] + _DISTANCES[1] * rng.uniform(-1, 1, (len(point), count))))
-    by_tail, error = tail_index(np.sort(local)[-max(np.count_nonzero(local) // 25, 1) :])
+    by_tail, error = tail_index(np.sort(local)[-max(int(np.count_nonzero(local)) // 25, 1) :])
     return float(by_axes if by_tail < by_axes + 4 * error else by_tail)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from mcgraph.checks.report import Finding
@@ -39,8 +40,9 @@ def check_chains(subject: Subject) -> Iterator[Finding]:
         if not faults:
             message = (
                 f"{chains.walkers:,} walkers mix: acceptance {chains.acceptance:.2f}, autocorrelation time "
-                f"{chains.autocorrelation_time:.3g}, R-hat {chains.r_hat:.3f}"
+                f"{chains.autocorrelation_time:.3g}"
             )
+            message += "" if math.isnan(chains.r_hat) else f", R-hat {chains.r_hat:.3f}"
             yield Finding("chains", node.path, True, ". ".join([message, *chains.warnings]), bool(chains.warnings))
             return
     yield Finding("chains", node.path, False, " ".join(faults))

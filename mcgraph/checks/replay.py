@@ -127,7 +127,7 @@ class Replay:
         empty = np.broadcast_to(shape.empty, u.shape).any(axis=0)
         if not empty.all():
             events.columns[drawn] = shape.sample(u if drawn.dims else u[0])
-        return events.where(~empty) if empty.any() else events
+        return events.where(np.asarray(~empty)) if empty.any() else events
 
     def _uniforms(self, node: Map | Branch, events: _Events) -> Floats:
         start = self._offsets[node]

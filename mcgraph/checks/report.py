@@ -62,6 +62,10 @@ class Report:
     __repr__ = __str__
 
 
+def percent(share: float) -> str:
+    return f"{share * 100:.{2 if share < 0.1 else 3}g}%"
+
+
 def excess(ratio: float) -> str:
     """How a value compares with what it should be, in words."""
     if not 0.5 < ratio < 1.5:

@@ -14,7 +14,9 @@ from mcgraph.graph.analysis import Graph
 def check_running(subject: Subject) -> Iterator[Finding]:
     subject.require_events()
     run = subject.integration()
-    message = f"the integral is {run.result.integral}, from {run.result.trials:,} trials"
+    integral = run.result.integral
+    shown = str(integral) if integral.error else f"{integral.value:.9g}"
+    message = f"{run.result.trials:,} trials run, and give the integral {shown}"
     yield Finding("run", WHOLE_SPEC, True, message)
     for node, undefined in zip(subject.graph.nodes, run.tally.nodes.undefined, strict=True):
         if undefined:

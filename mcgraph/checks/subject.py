@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
+from mcgraph.arrays import Array
 from mcgraph.checks.significance import CONFIRMATION
 from mcgraph.errors import RunError
-from mcgraph.expr.tree import Expr
+from mcgraph.expr.tree import Expr, postorder
 from mcgraph.graph.nodes import Branch, Node, Steps
 from mcgraph.kernel.context import Probe, nothing_passes
 from mcgraph.run.chunks import Job, Request, Task
@@ -25,10 +26,11 @@ from mcgraph.run.summary import summarise
 from mcgraph.run.trained import Findings, Trained
 from mcgraph.stats.tally import Tally
 
-_TRIALS, _LEAST_TRIALS = 1 << 18, 1 << 10
-#: Numbers computed in one run. Sizes follow from counted work, never from the clock, so that a check is repeatable.
+_TRIALS, _LEAST_TRIALS, _LEAST_STEPS = 1 << 18, 1 << 10, 16
+#: Simple trials in one run. Sizes follow from counted work, never from the clock, so that a check is repeatable.
 _WORK = 1 << 23
 _SIZING_TRIALS, _SIZING_WORK = 1 << 12, 1 << 20
+_EFFICIENT_WALKERS = 512
 _ENOUGH_EVENTS, _MOST_GROWTH = 2000, 64
 
 
@@ -77,10 +79,16 @@ class Subject:
     @cached_property
     def trials(self) -> int:
         """The size of a first-stage run: smaller where trials are dear, larger where few survive."""
+        steps = 0.0
+        if (chains := self.trained().findings.chains) and self.graph.metropolis:
+            steps = chains.thin * _cost([self.graph.metropolis]) * max(1, _EFFICIENT_WALKERS / chains.walkers)
+            if len(self.graph.nodes) == 1:
+                least = chains.walkers * max(_LEAST_STEPS, 3 * chains.pilot.time / chains.thin)
+                return int(min(_TRIALS, max(least, _WORK / steps)))
         pilot = self.pilot("size", Probe())
         while pilot.trials < _SIZING_TRIALS and pilot.work < _SIZING_WORK:
             pilot.step(_SIZING_TRIALS)
-        affordable = _WORK * pilot.trials / pilot.work / max(1, self.graph.width / 4)
+        affordable = _WORK / (steps + _cost(self.graph.nodes) * pilot.work / pilot.trials)
         trials = max(_LEAST_TRIALS, min(_TRIALS, affordable))
         wanted = _ENOUGH_EVENTS * pilot.trials / (pilot.finished or 0.1)
         return int(max(trials, min(wanted, _MOST_GROWTH * trials, 2 * affordable)))
@@ -113,7 +121,7 @@ class Subject:
         if not tally.events.produced:
             raise nothing_passes(self.graph.nodes, tally.nodes)
 
-    def columns_at(self, node: Node, exprs: Sequence[Expr], count: int) -> dict[Expr, np.ndarray] | None:
+    def columns_at(self, node: Node, exprs: Sequence[Expr], count: int) -> dict[Expr, Array] | None:
         """Up to `count` of the events that enter the node; None if none does. A fault elsewhere does not hide them."""
         trace = _Steered(16 * count, dict(route(self.graph.root, node)))
         try:
@@ -125,7 +133,7 @@ class Subject:
         rng = self.stream(f"columns {node.path}")
         pilot = Pilot(trained, trained.findings.tuning(False), rng, trace, {node: exprs})
         try:
-            while trace.count < count and pilot.work < _WORK / max(1, self.graph.width / 4) / 2:
+            while trace.count < count and pilot.work < _WORK / _cost(self.graph.nodes) / 2:
                 pilot.step(count)
         except RunError:
             if not trace.count:
@@ -134,6 +142,14 @@ class Subject:
             return None
         rows = rng.permutation(columns[0].shape[-1])[:count]
         return {expr: column[..., rows] for expr, column in zip(exprs, columns, strict=True)}
+
+
+def _cost(nodes: Sequence[Node]) -> float:
+    """Roughly, in simple trials."""
+    exprs = postorder(formula.expr for node in nodes for formula in node.formulas.values())
+    computed = sum(math.prod(expr.dims or ()) for expr in exprs if not expr.is_constant)
+    drawn = sum(math.prod(drawn.dims or ()) for node in nodes for drawn in node.variables)
+    return max(1, drawn / 4 + computed / 30)
 
 
 def route(steps: Steps, goal: Node) -> list[tuple[Branch, int]]:
@@ -155,7 +171,7 @@ class _Steered(Trace):
     def forced_channel(self, branch: Branch) -> int | None:
         return None if branch.normalize else self._channels.get(branch)
 
-    def watched(self, node: Node, values: list[np.ndarray]) -> None:
+    def watched(self, node: Node, values: list[Array]) -> None:
         self.count += values[0].shape[-1]
         super().watched(node, values)
 

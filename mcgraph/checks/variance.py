@@ -21,7 +21,7 @@ from mcgraph.stats.tail import tail_index
 #: The variance is infinite for an index up to 2. The margin is for the error of the estimate.
 _CRITICAL_INDEX = 2.05
 _DEPTHS = (1000, 200, 40)
-_FEW_EFFECTIVE = 100
+_FEW_EFFECTIVE, _UNSEEN = 100, 30
 _REMEDY = "Add a map or a channel that follows it, such as `power` for a pole, or cut it off."
 
 
@@ -31,13 +31,14 @@ class Tail:
 
     estimates: list[tuple[float, float]]
     effective: float
+    largest: float
 
     @staticmethod
     def of(weights: Floats) -> Tail:
         ordered = np.sort(np.abs(weights[weights != 0]))
         estimates = [tail_index(ordered[-depth:]) for depth in _DEPTHS if 10 * depth <= len(ordered)]
         scaled = ordered / ordered[-1] if len(ordered) else np.ones(1)
-        return Tail(estimates, float(scaled.sum() ** 2 / (scaled**2).sum()))
+        return Tail(estimates, float(scaled.sum() ** 2 / (scaled**2).sum()), float(ordered.max(initial=0)))
 
     def heavier_than(self, index: float) -> bool:
         """By four errors in the bulk of the tail, and with no sign of an end among its very largest values."""
@@ -51,16 +52,22 @@ class Tail:
 
 
 def check_variance(subject: Subject) -> Iterator[Finding]:
-    node = _last_factor(subject)
+    if subject.graph.accounts(subject.trained().findings.tuning(False)).ledger.weight.is_constant:
+        yield Finding("variance", WHOLE_SPEC, True, "all events have the same weight")
+        return
+    node = _culprit(subject)
     peak, searched = _search(subject)
     if peak and peak.index < _CRITICAL_INDEX:
         lost = "variance" if peak.index > 1.02 else "integral, let alone the variance,"
         cause = f"the weight has tail index {peak.index:.2f}, so the {lost} is infinite and errors mean nothing"
         yield Finding("variance", node, False, f"{cause}. It diverges near {peak.place}. {_REMEDY}")
         return
+    adaptive = any(group.is_adaptive for group in subject.graph.groups)
     for stage in (0, 1):
         tail = Tail.of(_scores(subject, stage))
-        if not tail.heavier_than(2) or (searched and tail.effective > _FEW_EFFECTIVE):
+        # A bounded weight may have a long tail, provided that the run has seen enough of it.
+        seen = tail.effective > _FEW_EFFECTIVE and (peak is None or adaptive or peak.height < _UNSEEN * tail.largest)
+        if not tail.heavier_than(2) or (searched and seen):
             yield _passed(node, peak, searched, tail)
             return
     if searched and peak:
@@ -77,9 +84,9 @@ def _passed(node: str, peak: Peak | None, searched: bool, tail: Tail) -> Finding
         message = f"the weight diverges near {peak.place}, but with tail index {peak.index:.3g} its variance is finite"
         return Finding("variance", node, True, message, caution=peak.index < 3)
     if searched:
-        return Finding("variance", node, True, "a search finds no singularity in the weight")
+        return Finding("variance", WHOLE_SPEC, True, "a search finds no singularity in the weight")
     index = f" ({tail})" if tail.estimates and tail.estimates[0][0] < 10 else ""
-    return Finding("variance", node, True, f"the weights show no sign of an infinite variance{index}")
+    return Finding("variance", WHOLE_SPEC, True, f"the weights show no sign of an infinite variance{index}")
 
 
 def _search(subject: Subject) -> tuple[Peak | None, bool]:
@@ -111,7 +118,7 @@ def _scores(subject: Subject, stage: int) -> Floats:
     return np.concatenate(scores)
 
 
-def _last_factor(subject: Subject) -> str:
+def _culprit(subject: Subject) -> str:
     """The step after which the largest weight stands out most."""
 
     def weighs(node: Node) -> bool:

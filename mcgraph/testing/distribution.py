@@ -90,7 +90,8 @@ def _masses(pdf: Callable[..., Any], edges: Floats, whole: bool) -> Floats:
         if not edges[-1] - edges[0] <= _MOST_TERMS:
             raise UsageError("the pmf has too many terms to add", "Give a finite `range`, or a scipy distribution.")
         terms = np.array([_term(pdf, k) for k in range(int(edges[0]) + 1, int(np.floor(edges[-1])) + 1)])
-        return np.diff(np.concatenate([[0], np.cumsum(terms)])[(np.floor(edges) - edges[0]).astype(int)])
+        below: Floats = np.concatenate([[0], np.cumsum(terms)])[(np.floor(edges) - edges[0]).astype(int)]
+        return np.diff(below)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IntegrationWarning)
         return np.array([_integral(at, quad, low, high, edges) for low, high in pairwise(edges)])

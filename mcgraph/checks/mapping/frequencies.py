@@ -1,8 +1,8 @@
 """Tests the claimed density statistically, for mappings whose Jacobian does not settle the matter.
 
-With x from the mapping, y from any density g, and the claim p right, the means of g / (p + g) at x and of p / (p + g) at
-y are equal over every region. Both lie in [0, 1], so no singularity or tail can upset the test. The points are shifted
-lattices, whose replicas give the errors.
+With x from the mapping, y from any density g, and the claim p right, the means of g / (p + g) at x and of p / (p + g)
+at y are equal over every region. Both lie in [0, 1], so no singularity or tail can upset the test. The points are
+shifted lattices, whose replicas give the errors.
 """
 
 from __future__ import annotations
@@ -54,14 +54,14 @@ def compare_frequencies(claim: Claim, geometry: Geometry, level: float, rng: np.
 
 
 def _settings(claim: Claim) -> list[int]:
-    """Rows of the earlier variables: each side of each condition on them, then their extremes and middles."""
+    """Rows of the earlier variables: one for each outcome of the conditions on them, then extremes and middles."""
     rows = np.arange(claim.rows)
     x = np.zeros((len(claim.names), claim.rows))
     chosen = [] if claim.earlier else [0]
-    for condition in claim.comparisons():
-        if set(frontier([condition])) <= set(claim.earlier):
-            for truth in claim.value(condition, x, rows).reshape(-1, claim.rows):
-                chosen += [int(truth.argmax()), int(truth.argmin())]
+    conditions = [test for test in claim.comparisons() if set(frontier([test])) <= set(claim.earlier)]
+    if conditions:
+        truths = np.concatenate([claim.value(test, x, rows).reshape(-1, claim.rows) for test in conditions])
+        chosen += np.unique(truths, axis=1, return_index=True)[1].tolist()
     columns = [part for column in claim.earlier.values() for part in np.real(column).reshape(-1, claim.rows)]
     for quantile in (0.01, 0.99, 0.5, 0.25, 0.75):
         chosen += [int(np.argsort(column)[int(quantile * claim.rows)]) for column in columns[:4]]
@@ -96,9 +96,10 @@ class _Bridge:
         first = self._sample(self.points, inverting)
         error = first[()].found.error / (first[()].expected.value or 1e-300)
         if error > _WANTED_ERROR and first[()].chance > 1e-9:
-            self.points *= int(min((error / _WANTED_ERROR) ** 2 + 1, 8, max(2, 64 // len(self.claim.names))))
+            cost = len(self.claim.names) * (self.claim.uniforms if inverting else 1)
+            self.points *= int(min((error / _WANTED_ERROR) ** 2 + 1, 8, max(2, 64 // cost)))
             first = self._sample(self.points, inverting)
-        if not inverting and any(d.pull > 0 and d.chance < SUSPICIOUS / 100 for d in first.values()):
+        if not inverting and self._may_leak(first, SUSPICIOUS / 100):
             inverting, self.points = True, min(self.points, 2 * _POINTS)
             first = self._sample(self.points, True)
 
@@ -108,18 +109,23 @@ class _Bridge:
             plain = min(difference.chance for difference in first.values()) < 1e-12
             size = self.points * (1 if plain else CONFIRMATION)
             again = self._sample(size, inverting, choose=False)
-            if not inverting and any(d.pull > 0 and d.chance < level for d in again.values()):
+            if not inverting and self._may_leak(again, level):
                 return self._sample(size, True, choose=False)
             return again
 
         return two_stages(measure, level)
+
+    def _may_leak(self, differences: dict[Region, Difference], level: float) -> bool:
+        """A leak can only add to the claim, and the values of a single discrete axis have all been seen."""
+        possible = len(self.smooth) > 0 or len(self.axes) > 1
+        return possible and any(each.pull > 0 and each.chance < level for each in differences.values())
 
     def _lattice(self, dimensions: int, points: int) -> Floats:
         """Replicas of a Kronecker sequence, each shifted at random."""
         primes = (n for n in count(2) if all(n % divisor for divisor in range(2, math.isqrt(n) + 1)))
         steps = np.sqrt(list(islice(primes, dimensions))) % 1
         u = steps[:, None, None] * np.arange(points) + self.rng.random((dimensions, _REPLICAS, 1))
-        return np.clip((u - np.floor(u)).reshape(dimensions, -1), SMALLEST_UNIFORM, LARGEST_UNIFORM)
+        return np.asarray((u - np.floor(u)).reshape(dimensions, -1).clip(SMALLEST_UNIFORM, LARGEST_UNIFORM))
 
     def _sample(self, points: int, inverting: bool, choose: bool = True) -> dict[Region, Difference]:
         rows = np.full(_REPLICAS * points, self.row)
@@ -183,9 +189,9 @@ class _Bridge:
         half = _BINS // 2
         for one, two in islice(combinations(range(len(bins)), 2), _MOST_PAIRS):
             cells = (bins[one] // half * 2 + bins[two] // half) * _REPLICAS + replica
-            table = np.bincount(cells, values, 4 * _REPLICAS).reshape(2, 2, -1)
+            quarters = np.bincount(cells, values, 4 * _REPLICAS).astype(float).reshape(2, 2, -1)
             for i, j in np.ndindex(2, 2):
-                sums[(one, i * half, (i + 1) * half), (two, j * half, (j + 1) * half)] = table[i, j]
+                sums[(one, i * half, (i + 1) * half), (two, j * half, (j + 1) * half)] = quarters[i, j]
         return sums
 
     def fault(self, verdicts: dict[Region, Verdict], reading: str) -> str:

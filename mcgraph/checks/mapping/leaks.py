@@ -14,6 +14,7 @@ from mcgraph.arrays import Array, Floats, Indices
 from mcgraph.checks.mapping.claim import Claim, Geometry
 from mcgraph.checks.mapping.pointwise import Outcome
 from mcgraph.checks.mapping.preimages import Inverse, uniform_of
+from mcgraph.checks.report import percent
 from mcgraph.checks.subject import Subject
 from mcgraph.expr import build
 from mcgraph.expr.evaluate import evaluate
@@ -91,10 +92,10 @@ def _from_other_channels(
     leaks, share = _unreached(there, geometry, y, rows, rng)
     if not len(leaks):
         return None
-    at = leaks[0]
+    place = there.describe(y[:, leaks[0]], rows[leaks[0]])
     return (
-        f"the density is not zero outside the region that the mapping reaches, as at {there.describe(y[:, at], rows[at])}"
-        f". {target.path} adds it to the other channels' there, so {share * size / total * 100:.2g}% of the events get "
+        f"the density is not zero outside the region that the mapping reaches, as at {place}. {target.path} adds it "
+        f"to the other channels' there, so {percent(share * size / total)} of the events get "
         f"a wrong weight. {_indicator(claim, geometry, rng)}"
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 from mcgraph.arrays import Array, Floats, Indices
 from mcgraph.checks.mapping.claim import Claim, Geometry, Measure, volume
 from mcgraph.checks.mapping.preimages import Inverse, uniform_of
-from mcgraph.checks.report import excess
+from mcgraph.checks.report import excess, percent
 
 #: Constants written to five digits pass.
 TOLERANCE = 5e-5
@@ -65,7 +65,7 @@ def where_density_vanishes(claim: Claim, geometry: Geometry, rng: np.random.Gene
     value = claim.pdf(x[:, at : at + 1], rows[at : at + 1])[0]
     word = "undefined" if np.isnan(value) else "negative" if value else "zero"
     return (
-        f"the density is {word} for {wrong.mean() * 100:.2g}% of the points that the mapping gives, as at "
+        f"the density is {word} for {percent(wrong.mean())} of the points that the mapping gives, as at "
         f"{claim.describe(x[:, at], rows[at])}. Check the signs, and the range in `density` against that of `to`."
     )
 
@@ -94,13 +94,13 @@ def compare_pointwise(claim: Claim, geometry: Geometry, rng: np.random.Generator
             return Outcome(True, message) if recall > 0.5 else None
         if recall < 0.5 and np.nanmin(points.ratio) > 1.9:
             return None
-        return Outcome(False, _fault(claim, points, wrong, reading, 1))
+        return Outcome(False, _fault(claim, points, wrong, reading, 1, len(points.rows)))
 
     # A way that the search missed can make the claim look too large, but never too small.
     counted = recall > 0.995 and summed.right.mean() < 0.5 and ways.max() <= _NEAR_STARTS
     wrong = np.flatnonzero(summed.too_small | (summed.too_large & counted))
     if len(wrong) >= _LEAST_WRONG:
-        return Outcome(False, _fault(claim, summed, wrong, reading, int(np.median(ways[wrong]))))
+        return Outcome(False, _fault(claim, summed, wrong, reading, int(np.median(ways[wrong])), count))
     if np.count_nonzero(summed.too_large) >= _LEAST_WRONG:
         return None
     message = f"the density matches the Jacobians, summed over up to {ways.max()} ways to reach a point"
@@ -145,10 +145,11 @@ def _summed(
     near = inverse.starts(x, rows, rng.logistic(size=(claim.uniforms, 96)), _NEAR_STARTS)
     starts = np.concatenate([near, rng.logistic(size=(claim.uniforms, _RANDOM_STARTS, count))], axis=1)
     tries = starts.shape[1]
-    logits, solved = inverse.solve(np.tile(x, tries), np.tile(rows, tries), starts.reshape(claim.uniforms, -1))
+    logits, solved = inverse.solve(np.tile(x, tries), np.tile(rows, tries), starts.reshape(claim.uniforms, -1), True)
     found = np.concatenate([np.log(u / (1 - u))[:, None], logits.reshape(starts.shape)], axis=1)
     solved = np.concatenate([np.ones((1, count), bool), solved.reshape(tries, count)])
-    same = (np.abs(found[:, :, None] - found[:, None]).max(axis=0) < 1e-3) & solved[:, None] & solved
+    gaps, logit_gaps = (np.abs(values[:, :, None] - values[:, None]) for values in (uniform_of(found), found))
+    same = ((logit_gaps < 1e-3) | (gaps < 1e-6)).all(axis=0) & solved[:, None] & solved
     is_new = solved & ~(same & np.tri(tries + 1, k=-1, dtype=bool)[:, :, None]).any(axis=1)
     attempt, target = np.nonzero(is_new[1:])
     others = _measured(claim, geometry, measure, uniform_of(found[:, attempt + 1, target]), rows[target])
@@ -158,7 +159,8 @@ def _summed(
     return _Points(u, rows, x, 1 / shares, margin), ways, float(same[0, 1:].any(axis=0).mean())
 
 
-def _fault(claim: Claim, points: _Points, wrong: Indices, reading: str, ways: int) -> str:
+def _fault(claim: Claim, points: _Points, wrong: Indices, reading: str, ways: int, fair: int) -> str:
+    """The first `fair` points are a random sample."""
     usable = np.isfinite(points.ratio)
     typical = float(np.median(points.ratio[wrong]))
     repeated = f" The mapping reaches such a point in {ways} ways, whose densities add." if ways > 1 else ""
@@ -168,9 +170,10 @@ def _fault(claim: Claim, points: _Points, wrong: Indices, reading: str, ways: in
     at = by_size[len(by_size) * 9 // 10]
     low, high = np.quantile(points.ratio[wrong], [0.02, 0.98])
     spread = f" (claimed / true runs from {low:.5g} to {high:.5g})" if high > low * (1 + TOLERANCE) else ""
+    share = percent(max(np.sum(wrong < fair), 1) / usable[:fair].sum())
     earlier = ", and how they and `integral` depend on earlier variables" if claim.earlier else ""
     return (
-        f"density / integral is wrong at {len(wrong) / usable.sum() * 100:.3g}% of the points{reading}{spread}. It is "
+        f"density / integral is wrong at {share} of the points{reading}{spread}. It is "
         f"{excess(points.ratio[at])} at {claim.describe(points.x[:, at], points.rows[at])}.{repeated} "
         f"The density must be integral / |Jacobian|: check the exponents and params in `to` and `density`{earlier}."
     )

@@ -1,4 +1,4 @@
-"""Inverts a mapping numerically. A solution proves that a point is reached; finding none only suggests that it is not."""
+"""Inverts a mapping numerically. A solution proves that a point is reached; a failure only suggests that it is not."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _CANDIDATES = 48
 
 
 def uniform_of(logit: Floats) -> Floats:
-    return 1 / (1 + np.exp(-logit))
+    return np.asarray(1 / (1 + np.exp(-logit)))
 
 
 class Inverse:
@@ -43,8 +43,11 @@ class Inverse:
             chosen[:, start : start + block] = nearest
         return candidates[:, chosen]
 
-    def solve(self, y: Floats, rows: Indices, logits: Floats) -> tuple[Floats, Array]:
-        """Damped Newton steps from these logits. Gives the logits, and where they solve the mapping."""
+    def solve(self, y: Floats, rows: Indices, logits: Floats, precise: bool = False) -> tuple[Floats, Array]:
+        """Damped Newton steps from these logits. Gives the logits, and where they solve the mapping.
+
+        A `precise` solution has settled in the logits too, so that two of them can be told apart.
+        """
         logits, solved = logits.copy(), np.zeros(len(rows), bool)
         active, reach = np.arange(len(rows)), np.full(len(rows), _LONGEST_MOVE)
         x = self.claim.image(uniform_of(logits), rows)
@@ -54,11 +57,10 @@ class Inverse:
             scales = scales.T + 1e-9 * np.abs(goal[self.smooth]) + 1e-300
             miss = (goal - x)[self.smooth] / scales
             done = (np.abs(miss) < _CONVERGED).all(axis=0)
-            solved[active] = done & (goal == x)[self.discrete].all(axis=0)
-            if done.all():
-                break
             move = _newton(slopes, np.clip(np.nan_to_num(miss), -1e12, 1e12))
             length = np.abs(move).max(axis=0)
+            done &= (length < 10 * _CONVERGED) | (not precise)
+            solved[active] = done & (goal == x)[self.discrete].all(axis=0)
             tried = here + move * np.minimum(1, reach / np.maximum(length, 1e-300))
             moved = self.claim.image(uniform_of(np.clip(tried, -_FARTHEST, _FARTHEST)), own)
             better = ~done & ((((goal - moved)[self.smooth] / scales) ** 2).sum(axis=0) < (miss**2).sum(axis=0))
@@ -98,8 +100,8 @@ class Inverse:
 def _newton(slopes: Floats, miss: Floats) -> Floats:
     """The shortest move that best makes up the miss."""
     _, coordinates, uniforms = slopes.shape
-    if coordinates == 1:
-        return np.asarray(slopes[:, 0].T * miss / ((slopes[:, 0] ** 2).sum(axis=1) + 1e-12))
+    if coordinates <= 1:
+        return np.asarray(slopes.sum(axis=1).T * miss.sum(axis=0) / ((slopes**2).sum(axis=(1, 2)) + 1e-12))
     flipped = slopes.transpose(0, 2, 1)
     if coordinates <= uniforms:
         move = flipped @ np.linalg.solve(slopes @ flipped + 1e-12 * np.eye(coordinates), miss.T[:, :, None])
