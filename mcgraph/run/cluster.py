@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import logging
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -42,11 +43,16 @@ def connected(client: Any) -> Iterator[Any]:
     except (OSError, ValueError) as error:
         remedy = "Start one with `dask scheduler`, and give the address that it prints, as in tcp://HOST:8786."
         raise UsageError(f"no Dask scheduler answers there: {error}", remedy, Place(client)) from error
+    # A lost scheduler gets an error of ours, to which the client would add pages of tracebacks.
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
     try:
         yield made
     finally:
         with contextlib.suppress(OSError):
             made.close(timeout=_CONNECT_SECONDS)
+        log.setLevel(level)
 
 
 class Cluster:

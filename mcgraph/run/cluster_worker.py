@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import contextlib
+import ctypes
+import os
 import pickle
 import socket
 import threading
@@ -20,6 +23,17 @@ from mcgraph.run.columns import rows_of
 from mcgraph.run.files.parts import write_chunks
 from mcgraph.run.storage import reason
 from mcgraph.run.trained import Trained
+
+#: glibc's numbers for two settings of malloc, and its default for the second.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _USUAL_MMAP_THRESHOLD = -1, -3, 128 << 10
+
+
+def _keep_freed_memory(keep: bool) -> None:
+    """Dask makes glibc give freed memory back at once. Faulting it in for each temporary would triple the time."""
+    with contextlib.suppress(KeyError, ValueError, OSError, AttributeError, TypeError):
+        chosen_by_dask, mallopt = int(os.environ["MALLOC_TRIM_THRESHOLD_"]), ctypes.CDLL(None).mallopt
+        mallopt(_TRIM_THRESHOLD, 64 << 20 if keep else chosen_by_dask)
+        mallopt(_MMAP_THRESHOLD, 32 << 20 if keep else _USUAL_MMAP_THRESHOLD)
 
 
 def _installation() -> str:
@@ -41,9 +55,11 @@ class JobPlugin(WorkerPlugin):
     def setup(self, worker: Worker) -> None:
         self.cancelled, self._lock = threading.Event(), threading.Lock()
         self._job: Job | None = None
+        _keep_freed_memory(True)
 
     def teardown(self, worker: Worker) -> None:
         self.cancelled.set()
+        _keep_freed_memory(any(isinstance(other, JobPlugin) and other is not self for other in worker.plugins.values()))
 
     def job(self) -> Job:
         with self._lock:
