@@ -79,13 +79,14 @@ def test_resuming_goes_on_where_it_stopped(tmp_path, name, monkeypatch):
     assert list(tmp_path.iterdir()) == [out]
 
 
-def test_a_data_set_resumes(tmp_path):
+def test_a_data_set_resumes_and_its_small_parts_are_joined(tmp_path, eager_checkpoints):
     out, sampler = tmp_path / "e.parquet", sampler_of(VARIED)
     interrupted(sampler, out, partitioned=True)
     with pytest.raises(mcgraph.UsageError, match="started with --partitioned"):
         sampler.sample(20_000, 1, out=out, resume=True)
     sampler.sample(20_000, 1, out=out, resume=True, partitioned=True)
     assert_same_run(mcgraph.read(out), sampler.sample(20_000, 1))
+    assert len(list(out.glob("*.parquet"))) == 1
 
 
 def test_a_real_process_survives_sigkill_sigint_and_sigterm(tmp_path):

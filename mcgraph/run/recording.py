@@ -125,7 +125,7 @@ class _Recording:
         if header["partitioned"] != self._output.partitioned:
             difference = "--partitioned" if header["partitioned"] else "a single file as its output"
         if difference:
-            remedy = f"Resume with the same spec and flags. Or else: {CHECKPOINT.remedy}"
+            remedy = "Give the same spec and flags, or start again with --force in place of --resume."
             raise UsageError(f"cannot resume: the run was started with {difference}", remedy, self._output.place)
         for key, now in CHECKPOINT.header().items():
             if key.endswith("_version") and header[key] != now:

@@ -22,6 +22,8 @@ from mcgraph.run.files.parquet import Parquet
 from mcgraph.run.storage import Header, flush_to_disk
 
 _BLOCKS_IN_A_PART = 4
+#: A span is small if this many of it fit in a block.
+_SMALL_SHARE = 8
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,10 @@ class Span:
     total: int
     #: The positions of the complex columns.
     complex: tuple[int, ...]
+
+    @property
+    def count(self) -> int:
+        return self.stop - self.start
 
 
 @dataclass(frozen=True)
@@ -96,7 +102,7 @@ class Parts:
         span, spans = chunk.span, self._spans
         if spans and (spans[-1].file, spans[-1].stop) == (span.file, span.start):
             spans[-1] = replace(spans[-1], stop=span.stop)
-        elif span.start < span.stop:
+        elif span.count:
             spans.append(span)
             self.columns = widened(self.columns, chunk.columns)
 
@@ -109,16 +115,30 @@ class Parts:
         """Leaves the files where they are too, so that it can be repeated after a crash."""
         draft, done = self._output.new_draft(), 0
         draft.mkdir()
-        for position, span in enumerate(self._spans):
-            source, part = self.parts / span.file, part_path(draft, position)
-            if (span.start, span.stop, span.complex) == (0, span.total, _complex_positions(self.columns)):
-                _link_or_copy(source, part)
+        for position, spans in enumerate(self._grouped()):
+            first, part = spans[0], part_path(draft, position)
+            if spans == [replace(first, start=0, stop=first.total, complex=_complex_positions(self.columns))]:
+                _link_or_copy(self.parts / first.file, part)
             else:
-                Parquet().write_blocks(part, self.columns, [self._rows(span)])
+                Parquet().write_blocks(part, self.columns, [joined([self._rows(span) for span in spans])])
                 flush_to_disk(part)
-            done += span.stop - span.start
+            done += sum(span.count for span in spans)
             contents.report(done, contents.result.event_count)
         seal(draft, contents.provenance)
+
+    def _grouped(self) -> list[list[Span]]:
+        """Small spans share a part. A slow generator would otherwise leave thousands of tiny ones."""
+        full = block_size(self.columns)
+        groups: list[list[Span]] = []
+        room = 0
+        for span in self._spans:
+            small = span.count < full // _SMALL_SHARE
+            if not (small and span.count <= room):
+                groups.append([])
+                room = full if small else 0
+            groups[-1].append(span)
+            room -= span.count
+        return groups
 
     def read(self, names: Sequence[str]) -> Iterator[Rows]:
         for rows in map(self._rows, self._spans):
