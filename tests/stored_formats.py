@@ -1,0 +1,53 @@
+"""Writes a small file of each stored format. Run it when a format gets a new version, and keep the older folders.
+
+python tests/stored_formats.py tests/stored/v2
+"""
+
+import contextlib
+import sys
+from pathlib import Path
+
+from production_tools import SUFFIXES, Interrupting, sampler_of
+
+#: ∫ = 2/3 for each of these, and ⟨x⟩ = 3/4.
+SPEC = """
+params: {p: 2}
+steps:
+  - map: {var: x, shape: uniform, range: [0, 1]}
+  - map: {var: k, shape: integers, range: [0, 1]}
+  - let: {up: k > 0, z: x + 1j*k}
+  - weight: x**p
+  - reject: {}
+observables: {x: {value: x, bins: 2, range: [0, 1]}}
+"""
+TRAINED = {
+    "plain": SPEC,
+    "vegas": SPEC + "sampling: vegas",
+    "foam": SPEC + "sampling: {method: foam, cells: 10}",
+    "stratified": SPEC + "sampling: {method: stratified, strata: 4}",
+    "chains": """
+steps:
+  - metropolis: {vars: {x: {start: 0.5, range: [0, 1]}}, target: x**2}
+  - weight: 2/3
+observables: {x: x}
+""",
+}
+COUNT = 150
+
+
+def write_all(folder):
+    folder.mkdir()
+    for name, text in TRAINED.items():
+        sampler_of(text).save(folder / f"{name}.state")
+    sampler = sampler_of(SPEC)
+    for suffix in SUFFIXES:
+        sampler.sample(COUNT, 1, out=folder / f"events{suffix}")
+    sampler.sample(COUNT, 1, out=folder / "set.parquet", partitioned=True)
+    sampler.sample(COUNT, 2, out=folder / "other.npz")
+    for name, partitioned in (("stopped.npz", False), ("stopped.parquet", True)):
+        with contextlib.suppress(KeyboardInterrupt):
+            sampler.sample(COUNT, 1, out=folder / name, partitioned=partitioned, progress=Interrupting(COUNT))
+
+
+if __name__ == "__main__":
+    write_all(Path(sys.argv[1]))
