@@ -13,7 +13,11 @@ from mcgraph import presenters as _presenters
 from mcgraph._version import __version__
 
 if _TYPE_CHECKING:
+    from mcgraph.checks import check
     from mcgraph.errors import McgraphError, McgraphWarning, RunError, SpecError, UsageError
+    from mcgraph.render.drawing import draw
+    from mcgraph.run.comparison import compare
+    from mcgraph.run.files import merge, read
     from mcgraph.run.result import Result
     from mcgraph.run.sampler import Sampler, compile
     from mcgraph.spec.models import Block, Branch, Loop, Map, Metropolis, Reject, Spec, Step
@@ -49,9 +53,14 @@ __all__ = [
     "Step",
     "UsageError",
     "__version__",
+    "check",
+    "compare",
     "compile",
+    "draw",
     "load",
     "loads",
+    "merge",
+    "read",
 ]
 
 _presenters.TABLE.update(

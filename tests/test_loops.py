@@ -45,6 +45,12 @@ CASES = {
         1,
         10,
     ),
+    "one component changes": (
+        "let: {v: 0*arange(3)}, loop: {times: 2, steps: [map: {var: i, shape: integers, range: [0, 2]},"
+        " let: {v: 'where(arange(3) == i, 1, v)'}]}, let: {x: sum(v)}",
+        1,
+        5 / 3,
+    ),
     "swapping states": ("let: {x: 0, y: 1}, loop: {times: 10, steps: [let: {t: x + y, x: y, y: t}]}", 1, 55),
     "in a channel, before a reject": (
         f"branch: {{channels: {{a: [let: {{x: 0}}, loop: {{times: 1, steps: [{U}, weight: u, let: {{x: u}}]}}], b: [let: {{x: 0}}]}}}}, reject: {{}}",
@@ -89,10 +95,9 @@ def test_reaching_max_iterations_is_an_error(loop):
 def test_metropolis_with_a_vector_bounds_and_later_steps():
     text = """
 steps:
-  - metropolis: {vars: {v: {start: 1, size: 2, range: [0, inf]}}, target: exp(-sum(v))}
+  - metropolis: {vars: {v: {start: 1, size: 2, range: [0, inf]}}, let: {total: sum(v)}, target: exp(-total)}
   - cut: v[0] > 1
-  - weight: 1/(1 + 0*v[1])
   - reject: {}
-observables: {x: sum(v)}
+observables: {x: total}
 """
     assert assert_right(text, 1 / math.e, means={"x": 3}).chains.walkers > 100

@@ -7,13 +7,12 @@ import json
 import os
 import sys
 import warnings
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from mcgraph._version import __version__
+from mcgraph.cli import check, compare, draw, examples, files, run, train
 from mcgraph.errors import McgraphError, McgraphWarning, RunError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -39,10 +38,9 @@ def schema() -> None:
     print(json.dumps(json_schema(), indent=2))
 
 
-for _module in ("run", "check", "draw", "compare", "train", "files", "examples"):
-    if find_spec(f"mcgraph.cli.{_module}"):
-        for _command in import_module(f"mcgraph.cli.{_module}").COMMANDS:
-            app.command()(_command)
+for _module in (run, check, draw, compare, train, files, examples):
+    for _command in _module.COMMANDS:
+        app.command()(_command)
 app.command()(schema)
 
 

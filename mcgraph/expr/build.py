@@ -96,6 +96,15 @@ def reduction(op: str, operand: Expr) -> Expr:
     return _folded(node(op, (operand,), operand.kind, operand.dims and operand.dims[1:]))
 
 
+def arange(length: Expr) -> Expr:
+    """The vector 0, 1, …, length − 1."""
+    fixed = length.is_constant and length.kind == "real" and not length.dims
+    if not (fixed and 1 <= length.payload <= limits.VECTOR_SIZE and length.payload % 1 == 0):
+        remedy = f"Give a whole number from 1 to {limits.VECTOR_SIZE:,} that is the same for all events."
+        raise SpecError("arange() needs a fixed length", remedy)
+    return constant(np.arange(length.payload)[:, None])
+
+
 def pair_differences(operand: Expr) -> Expr:
     """v[i] - v[j] for each i < j, in the order (0, 1), (0, 2), …, (1, 2), …"""
     operand = number(_as_vector(operand, "pair_differences() takes a vector"))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcgraph.arrays import Array
+from mcgraph.expr.blend import blend
 from mcgraph.expr.functions import implementation
 from mcgraph.expr.tree import Expr, frontier, postorder
 
@@ -53,4 +54,4 @@ def _lazy_where(expr: Expr, known: dict[Expr, Any]) -> Array:
             sides.append(whole)
         else:
             sides.append(np.zeros((*(side.dims or ()), 1), bool))
-    return np.where(condition, sides[0], sides[1])
+    return blend(condition, *sides)

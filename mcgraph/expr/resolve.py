@@ -15,7 +15,7 @@ from mcgraph.expr.functions import ELEMENTWISE, REDUCTIONS, SYNONYMS
 from mcgraph.expr.tree import FALSE, TRUE, ZERO, Expr, constant
 
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf}
-FUNCTION_NAMES = (*ELEMENTWISE, *SYNONYMS, *REDUCTIONS, "norm", "pair_differences", "where")
+FUNCTION_NAMES = (*ELEMENTWISE, *SYNONYMS, *REDUCTIONS, "arange", "norm", "pair_differences", "where")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 
 
@@ -108,6 +108,8 @@ class _Resolver:
             pairwise = {"min": "minimum", "max": "maximum"}.get(name, name)
             return reduce(lambda first, second: build.apply(pairwise, first, second), arguments)
         _check_count(function, written, ELEMENTWISE[name].arity if name in ELEMENTWISE else 1)
+        if name == "arange":
+            return build.arange(arguments[0])
         if name == "pair_differences":
             return build.pair_differences(arguments[0])
         if name == "norm":

@@ -31,6 +31,8 @@ def build_metropolis(model: models.Metropolis, site: Site) -> Metropolis:
         tables.append(table)
         variables.append(site.draw(name, () if size is None else (size,)))
         inner.define(name, Binding(variables[-1], "drawn"), site.at("vars", name))
+    for name, value in (model.let or {}).items():
+        inner.define(name, Binding(inner.formula(value, site.at("let", name)).expr, "let"), site.at("let", name))
 
     def count(key: str, least: int, most: int) -> int | None:
         value = getattr(model, key)

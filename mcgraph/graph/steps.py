@@ -37,6 +37,8 @@ def build_steps(steps: list[models.Step], site: Site) -> Steps:
             raise here.error(f"`{step.kind}` stands directly in a loop", remedy)
         node = _BUILDERS[step.kind](body, here)
         built.append(node)
+        if step.metropolis is not None and step.metropolis.let:
+            built.append(_let(step.metropolis.let, replace(here, keys=here.at("let"), path=f"{path}.let", name=None)))
         mask |= mask_of(node.variables)
         for inner in node.lists:
             mask |= inner.mask

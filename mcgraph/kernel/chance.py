@@ -68,7 +68,7 @@ class FixedChoice:
     def at(self, u: Floats) -> Array:
         if self._table is None:
             return varying_choice(u, self._thresholds, 1.0)
-        return self._thresholds.searchsorted(u, "right").astype(np.uint16)
+        return np.asarray(self._thresholds.searchsorted(u, "right"), np.uint16)
 
 
 def varying_choice(u: Floats, cumulative: Sequence[Any] | Floats, total: Any) -> Array:

@@ -58,7 +58,7 @@ def print_result(result: Result, title: str | None, counted: str) -> None:
         out.print(
             f"chains    {chains.walkers:,} walkers, acceptance {chains.acceptance:.2f}, autocorrelation time "
             f"{chains.autocorrelation_time:.3g}, {chains.effective_samples:,.0f} effective samples, "
-            f"R-hat {chains.r_hat:.3f}"
+            + ("too short for R-hat" if math.isnan(chains.r_hat) else f"R-hat {chains.r_hat:.3f}")
         )
     out.print()
     out.print(_bookkeeping(result.nodes))

@@ -20,13 +20,14 @@ from mcgraph.sampling.metropolis import Chains
 
 
 def train_for_integration(graph: Graph, seed: int, progress: TrainingProgress | None = None) -> Trained:
-    findings = Findings(seed, chains=_tune_chains(graph, seed))
+    chains = _tune_chains(graph, seed)
+    findings = Findings(seed, chains=chains, trials=chains.pilot.proposals * chains.cloud.shape[1] if chains else 0)
 
     def so_far() -> Trained:
         return Trained(graph, findings)
 
     shares, trials = optimise_shares(so_far(), "first", _reporter(progress, "channel shares"))
-    findings = replace(findings, shares=shares, trials=trials)
+    findings = replace(findings, shares=shares, trials=findings.trials + trials)
     for group in graph.groups:
         source, trials = train_source(so_far(), group, _reporter(progress, group.method.source.name))
         sources = {**findings.sources, **({group.path: source} if source else {})}

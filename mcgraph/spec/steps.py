@@ -203,6 +203,7 @@ class Metropolis(Model):
 
     name: Text | None = Field(default=None, description=_NAME)
     vars: Named[Walker] = Field(description="The variables to draw.")
+    let: Named[Value] | None = Field(default=None, description="Derived values, for the target and for later steps.")
     target: Scalar | None = Field(default=None, description="The density, up to a constant factor.")
     log_target: Scalar | None = Field(default=None, description="The logarithm of the density.")
     rule: Literal["metropolis", "heat_bath"] = Field(default="metropolis", description="How a move is accepted.")

@@ -237,6 +237,14 @@ def _value(value: Any) -> Runs:
     if isinstance(value, list):
         shown = [_value(item) for item in value[:_MOST_ROWS]] + [[Run("…")]] * (len(value) > _MOST_ROWS)
         return [Run("("), *joined(shown, seam=3), Run(")")]
+    if isinstance(value, str) and value.endswith(("j", "j)")):
+        number = complex(value)
+        return [
+            *figure(number.real, 4),
+            Run(" − " if number.imag < 0 else " + "),
+            *figure(abs(number.imag), 4),
+            Run("i"),
+        ]
     return [Run(symbol_text(value).replace("inf", "∞"))] if isinstance(value, str) else figure(value, 8)
 
 

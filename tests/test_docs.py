@@ -1,0 +1,79 @@
+"""The code in the README and the manual runs, and their links lead somewhere."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcgraph
+from mcgraph import shapes
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def run_command(line, folder):
+    words = shlex.split(line, comments=True)
+    assert words[0] == "mcgraph"
+    done = subprocess.run([sys.executable, "-m", *words], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == (1 if line.endswith("# exit status 1") else 0), done.stderr
+    assert "warning" not in done.stderr
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md"])
+def test_the_code_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for language, code in blocks(page):
+        if language == "yaml":
+            Path(code.splitlines()[0].removeprefix("# ")).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, {})
+        elif not code.startswith("python3 -m venv"):
+            for line in code.splitlines():
+                run_command(line, tmp_path)
+
+
+def test_the_readme_installs_to_a_working_example_and_the_test_command_of_ci():
+    example, tests = (code.strip().split(" && ")[-1] for _, code in blocks("README.md")[:2])
+    run_command(example, ROOT)
+    assert (ROOT / ".ci/run").read_text().splitlines()[-1] == tests
+
+
+def test_the_readme_shows_the_spec_of_its_diagram():
+    text = next(code for language, code in blocks("README.md") if language == "yaml")
+    assert mcgraph.loads(text) == mcgraph.load(ROOT / "docs/images/resonance.yaml")
+
+
+def test_the_tutorials_remedy_works():
+    text = next(code for _, code in blocks("docs/tutorial.md") if code.startswith("# own.yaml"))
+    assert mcgraph.check(mcgraph.loads(text.replace("width**2*tan", "width*tan"))).ok
+
+
+def test_the_example_of_a_new_shape_works(monkeypatch):
+    names = {}
+    exec(blocks("docs/architecture.md")[0][1], names)
+    monkeypatch.setitem(shapes.SHAPES, "sech2", names["Sech2"])
+    result = mcgraph.compile(mcgraph.loads("steps: [map: {var: x, shape: sech2, range: [0, 1]}]")).sample(5000, seed=1)
+    assert result.integral.value == pytest.approx(np.tanh(1))
+    assert stats.kstest(result.events["x"], lambda x: np.tanh(x) / np.tanh(1)).pvalue > 1e-5
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    text = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    for target in re.findall(r'(?:\]\(|src=")(?!https?:)([^)"]+)', text):
+        name, _, anchor = target.partition("#")
+        path = page.parent / name if name else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings], target
