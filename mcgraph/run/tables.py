@@ -42,8 +42,8 @@ def arrow_table(rows: Rows, metadata: Mapping[str, str] | None = None) -> Any:
         for size in reversed(values.shape[1:]):
             array = arrow.FixedSizeListArray.from_arrays(array, size)
         arrays.append(array)
-    schema = arrow.schema([(name, array.type) for name, array in zip(rows, arrays, strict=True)], metadata)
-    return arrow.Table.from_arrays(arrays, schema=schema)
+    fields = [arrow.field(name, array.type, nullable=False) for name, array in zip(rows, arrays, strict=True)]
+    return arrow.Table.from_arrays(arrays, schema=arrow.schema(fields, metadata))
 
 
 def _flat_array(arrow: Any, values: Array) -> Any:

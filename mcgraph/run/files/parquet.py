@@ -35,6 +35,8 @@ class Parquet(Format):
             if column.name == WEIGHT or column.dtype == "int64"
         ]
         options = {"compression": "none", "use_dictionary": repeating, "write_page_checksum": True}
+        # Events come in random order, so no reader could skip a row group by its range of values.
+        options["write_statistics"] = False
         with path.open("wb") as file, self.library().ParquetWriter(file, first.schema, **options) as writer:
             for table in itertools.chain([first], tables):
                 writer.write_table(table, row_group_size=len(table))
