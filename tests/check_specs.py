@@ -109,6 +109,12 @@ CORRECT = {
     "leak that is cut": spec(branch(own=[own("r", {"x": "sqrt(r)"}, "2*x"), "cut: x < 1"], flat=[_FLAT]), "target: 1"),
     "leak never read": spec(branch(own=[own("r", {"x": "sqrt(r)"}, "2*x")], flat=[UNIT]), "target: 1"),
     "leak with no target": spec(branch(own=[own("r", {"x": "sqrt(r)"}, "2*x")], flat=[_FLAT])),
+    "pole at the edge": spec(
+        branch(
+            own=[own("r", {"x": "2*r"}, "1", 2)], pole=["map: {var: x, shape: power, exponent: -0.95, range: [0, 2]}"]
+        ),
+        "target: x**-0.9",
+    ),
     "own disc channel": spec(branch(own=[own(*MAPPINGS["disc"])], flat=[_PLANE]), "target: 1 + v[0]"),
     "own normal channel": spec(
         branch(own=[own(*MAPPINGS["one normal"])], wide=["map: {var: x, shape: breit_wigner, center: 0, gamma: 1}"]),
@@ -238,6 +244,8 @@ FAULTY = {
         "2.weight",
         spec(_cube(20), "weight: sum(x)/norm([x[3], x[7], x[11]] - 0.4)**2"),
     ),
+    "sum of poles": ("variance", "2.weight", spec(_cube(2), "weight: sum(x**-0.55)")),
+    "sum of points": ("variance", "3.weight", spec(_PLANE, _cube(2), "weight: norm(v)**-1.2 + norm(x - 0.5)**-1.2")),
     "coincidence": ("variance", "3.weight", spec(_cube(3), _cube(3, "y"), "weight: 1/sum((x - y)**2)")),
     "cut ridge": ("variance", "3.weight", spec(_cube(4), "cut: x[0] < x[1]", "weight: abs(prod(x) - 0.1)**-0.55")),
     "heavy tail": ("variance", "2.target", spec("map: {var: x, shape: normal}", "target: 1/(1 + x**2)")),

@@ -1,9 +1,9 @@
 """`mcgraph check`, and the pytest plugin."""
 
 import json
+import os
 import subprocess
 import sys
-from importlib.metadata import entry_points
 
 import pytest
 from check_specs import UNIT, own, spec
@@ -20,6 +20,7 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "wrong.yaml").write_text(WRONG)
     (tmp_path / "bad.yaml").write_text(spec("target: y"))
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("mcgraph.checks.subject._TRIALS", 1 << 15)
     return tmp_path
 
 
@@ -64,9 +65,9 @@ def test_a_bad_spec_exits_with_2(command, words):
 
 
 def run_pytest(*words):
-    installed = any(point.value == "mcgraph.testing.plugin" for point in entry_points(group="pytest11"))
-    plugin = [] if installed else ["-p", "mcgraph.testing.plugin"]
-    return subprocess.run([sys.executable, "-m", "pytest", *plugin, *words], capture_output=True, text=True)
+    words = [sys.executable, "-m", "pytest", "-p", "mcgraph.testing.plugin", *words]
+    alone = os.environ | {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    return subprocess.run(words, capture_output=True, text=True, env=alone)
 
 
 def test_the_plugin_makes_a_test_of_each_check(folder):

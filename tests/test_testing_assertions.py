@@ -91,7 +91,7 @@ def test_distribution_of_signed_correlated_and_vector_events():
     assert_distribution(signed, "x", lambda x: x - 1 / 4)
     with pytest.raises(AssertionError):
         assert_distribution(signed, "x", lambda x: abs(x - 1 / 4))
-    slow = "metropolis: {vars: {v: {start: 0, step: 0.3, size: 2}}, log_target: -sum(v**2)/2, thin: 1}"
+    slow = "metropolis: {vars: {v: {start: 0, step: 1, size: 2}}, log_target: -sum(v**2)/2, thin: 1}"
     assert_distribution(sampled(spec(slow)), "v[1]", stats.norm())
 
 

@@ -19,7 +19,7 @@ _MOST_DIMENSIONS = 256
 #: Distances from a peak, in the unit cube.
 _DISTANCES = (1e-4, 1e-7, 1e-10)
 _DIRECTIONS = 15
-_LOCAL_POINTS = 1 << 17
+_LOCAL_POINTS, _MOST_KINDS = 1 << 17, 4
 
 
 @dataclass(frozen=True)
@@ -106,22 +106,36 @@ def _judged(weight: Replay, u: Floats, heights: Floats, rng: np.random.Generator
         # A summit is measured a little way off, where rounding errors have not made it.
         level = np.minimum(heights, _around(weight, u, 1e-5 * directions))
         return Peak(float(level.max()), weight.describe(u[:, level.argmax()]))
-    strongest = singular[(near / middle)[singular].argmax()]
-    index = _index(weight, u[:, strongest], rng)
-    return Peak(float(heights[strongest]), weight.describe(u[:, strongest]), True, index)
+    powers = _power(middle[singular], near[singular])
+    # The steepest singularity need not have the heaviest tail, so one of each steepness is measured.
+    kinds = np.unique(np.round(powers * 20), return_index=True)[1][-_MOST_KINDS:]
+    index, worst = min((_index(weight, u[:, singular[kind]], powers[kind], rng), singular[kind]) for kind in kinds)
+    return Peak(float(heights[worst]), weight.describe(u[:, worst]), True, index)
 
 
-def _index(weight: Replay, point: Floats, rng: np.random.Generator) -> float:
-    """The larger of two estimates, since each can only be too small.
+def _power(middle: Floats, near: Floats) -> Floats:
+    """The a of a growth as distance^−a."""
+    ratios = np.where((near > 0) & (middle > 0), near / middle, 1.0)
+    return np.asarray(np.log(ratios) / math.log(_DISTANCES[1] / _DISTANCES[2]))
 
-    Counting powers along each axis is exact for a singular surface and for products. Hill's estimate in a small box is
-    right for a singular point, and for whatever lies between.
+
+def _index(weight: Replay, point: Floats, power: float, rng: np.random.Generator) -> float:
+    """Counting powers along the axes is exact for a singular surface, and for sums and products of such.
+
+    It gives too low an index for a singular point, where Hill's estimate in a small box is right. That in turn is too
+    low for a product.
     """
     axes = np.concatenate([np.eye(len(point)), -np.eye(len(point))], axis=1)
-    middle, near = (weight(_folded(point[:, None] + distance * axes)) for distance in _DISTANCES[1:])
-    powers = np.log(near / middle)[(near > 0) & (middle > 0)] / math.log(_DISTANCES[1] / _DISTANCES[2])
-    by_axes = 1 / powers.max() if len(powers) and powers.max() > 0 else 0.0
+
+    def powers(others: Floats | float) -> Floats:
+        along = _power(*(weight(_folded(point[:, None] + others + distance * axes)) for distance in _DISTANCES[1:]))
+        return np.asarray(along.reshape(2, -1).max(axis=0))
+
+    # What still diverges with the other coordinates off the peak is a surface, whatever else meets it there.
+    at_peak, alone = powers(0.0), powers(1e-2 * (axes == 0) * rng.uniform(0.5, 1, (len(point), 1))).max()
+    by_axes = 1 / at_peak.max() if at_peak.sum() > 0.9 * power else 0.0
     count = min(_LOCAL_POINTS, 16 * _LOCAL_POINTS // len(point))
     local = weight(_folded(point[:, None] + _DISTANCES[1] * rng.uniform(-1, 1, (len(point), count))))
-    by_tail, error = tail_index(np.sort(local)[-max(int(np.count_nonzero(local)) // 25, 1) :])
-    return float(by_axes if by_tail < by_axes + 4 * error else by_tail)
+    by_tail, _ = tail_index(np.sort(local)[-max(int(np.count_nonzero(local)) // 25, 1) :])
+    # At a singular point the true index is at least twice the count along an axis.
+    return float(min(by_axes if by_tail < 1.6 * by_axes else by_tail, 1 / alone if alone > 0 else math.inf))

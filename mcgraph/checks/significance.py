@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from mcgraph.run.result import Estimate
 
-#: The chance of a false alarm that each kind of statistical test may spend. There are seven kinds.
+#: The chance of a false alarm that each kind of statistical test may spend. There are five kinds.
 LEVEL = 1e-4
 SUSPICIOUS = 2e-3
 #: The second stage is this many times the first.

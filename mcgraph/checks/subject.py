@@ -14,7 +14,7 @@ from mcgraph.arrays import Array
 from mcgraph.checks.significance import CONFIRMATION
 from mcgraph.errors import RunError
 from mcgraph.expr.tree import Expr, postorder
-from mcgraph.graph.nodes import Branch, Node, Steps
+from mcgraph.graph.nodes import Branch, Node, ShapeMap, Steps
 from mcgraph.kernel.context import Probe, nothing_passes
 from mcgraph.run.chunks import Job, Request, Task
 from mcgraph.run.pools import Threads
@@ -149,7 +149,8 @@ def _cost(nodes: Sequence[Node]) -> float:
     exprs = postorder(formula.expr for node in nodes for formula in node.formulas.values())
     computed = sum(math.prod(expr.dims or ()) for expr in exprs if not expr.is_constant)
     drawn = sum(math.prod(drawn.dims or ()) for node in nodes for drawn in node.variables)
-    return max(1, drawn / 4 + computed / 30)
+    inverted = sum(isinstance(node, ShapeMap) and node.shape == "numerical" and not node.binder.fixed for node in nodes)
+    return max(1, drawn / 4 + computed / 30 + 1000 * inverted)
 
 
 def route(steps: Steps, goal: Node) -> list[tuple[Branch, int]]:

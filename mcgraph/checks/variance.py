@@ -66,7 +66,9 @@ def check_variance(subject: Subject) -> Iterator[Finding]:
     for stage in (0, 1):
         tail = Tail.of(_scores(subject, stage))
         # A bounded weight may have a long tail, provided that the run has seen enough of it.
-        seen = tail.effective > _FEW_EFFECTIVE and (peak is None or adaptive or peak.height < _UNSEEN * tail.largest)
+        seen = tail.effective > _FEW_EFFECTIVE and (
+            not peak or peak.singular or adaptive or peak.height < _UNSEEN * tail.largest
+        )
         if not tail.heavier_than(2) or (searched and seen):
             yield _passed(node, peak, searched, tail)
             return

@@ -140,7 +140,11 @@ def _unreached(
 
     suspects = suspects[lost(y[:, suspects], rows[suspects], 1)]
     tried = suspects[:_SUSPECTS]
-    leaks = tried[lost(y[:, tried], rows[tried], _ATTEMPTS)]
+    # Another channel's pole may lie nearer to the edge than the uniform numbers can resolve.
+    inward = y[:, tried]
+    middle = claim.image(np.full((claim.uniforms, len(tried)), 0.47), rows[tried])
+    inward[geometry.smooth] += 1e-6 * (middle - inward)[geometry.smooth]
+    leaks = tried[lost(inward, rows[tried], _ATTEMPTS)]
     share = len(leaks) / max(len(tried), 1) * len(suspects) / len(rows)
     if len(leaks) < _LEAST_LEAKS:
         return leaks[:0], 0.0
