@@ -13,7 +13,7 @@ import numpy as np
 
 import mcgraph
 
-ROUNDS = 5
+ROUNDS = 9
 SPECS = {
     "arrangement_c": """
 steps:

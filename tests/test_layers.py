@@ -7,7 +7,21 @@ import networkx as nx
 import pytest
 
 PACKAGE = Path(__file__).parent.parent / "mcgraph"
-LAYERS = ["cli", "testing", "gallery", "render", "checks", "run", "kernel", "graph", "sampling", "spec", "shapes", "expr", "stats"]
+LAYERS = [
+    "cli",
+    "testing",
+    "gallery",
+    "render",
+    "checks",
+    "run",
+    "kernel",
+    "graph",
+    "sampling",
+    "spec",
+    "shapes",
+    "expr",
+    "stats",
+]
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_bytes()

@@ -103,7 +103,7 @@ def test_the_bar_shows_each_phase_and_is_erased(call, eager_bar, monkeypatch):
     shown = terminal.getvalue()
     assert re.search(r"\rtraining bounds +[\d.]+k? trials", shown)
     assert re.search(r"█+░+ +[\d.]+k/100k events +[\d.]+[kM]?/s +\d+:\d\d left +∫ 0\.33\d+ ± 0\.00\d+", shown)
-    assert re.search(r"/100k written", shown) and re.search(r"k/1[34]\dk trials", shown)
+    assert re.search(r"/100k written", shown) and re.search(r"k/[\d.]+k trials", shown)
     assert re.search(r"\r +\r$", shown) and "\n" not in shown
 
 

@@ -26,11 +26,12 @@ def check(
 ) -> None:
     """Test the normalisation: mappings, bounds, variance, closure and `expect`."""
     from mcgraph import checks
+    from mcgraph.expr.function_files import load_functions
     from mcgraph.render.findings import print_report
 
     params, reports = options.parse_settings(settings), []
     with options.keeping_stdout_clean():
-        supplied = options.load_functions(functions)
+        supplied = load_functions(functions)
         # All are compiled first, so that a mistake in the last does not wait for the checks of the others.
         groups = [
             checks.prepare(

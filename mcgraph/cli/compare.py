@@ -26,6 +26,7 @@ def compare(
     as_json: options.Json = False,
 ) -> None:
     """Put specs or sampling methods side by side: integral, efficiency and time."""
+    from mcgraph.expr.function_files import load_functions
     from mcgraph.render.comparison import comparison_warnings, print_comparison
     from mcgraph.render.terminal import print_warnings
     from mcgraph.run.comparison import compare as compare_specs
@@ -38,7 +39,7 @@ def compare(
             seed=seed,
             workers=workers,
             params=options.parse_settings(settings),
-            functions=options.load_functions(functions),
+            functions=load_functions(functions),
             training_seed=training_seed,
             rng=rng,
         )

@@ -35,10 +35,11 @@ def merge(
     as_json: options.Json = False,
 ) -> None:
     """Combine runs of one spec with different seeds."""
+    from mcgraph.expr.function_files import load_functions
     from mcgraph.run.files import merge as merge_files
 
     with production.working(as_json) as progress:
-        supplied = options.load_functions(functions)
+        supplied = load_functions(functions)
         result = merge_files(files, out, force=force, partitioned=partitioned, functions=supplied, progress=progress)
     _print(result, as_json)
 

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import contextlib
-import importlib.util
 import json
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -49,39 +48,10 @@ def parse_settings(settings: Sequence[str] | None) -> dict[str, str]:
     return params
 
 
-def load_functions(path: Path | None) -> dict[str, Callable[..., Any]]:
-    """The file's public functions. One that it merely imports does not replace a built-in of the same name."""
-    from mcgraph.expr.resolve import FUNCTION_NAMES
-
-    if path is None:
-        return {}
-    found = importlib.util.spec_from_file_location("_mcgraph_functions", path)
-    if not path.is_file() or found is None or found.loader is None:
-        raise UsageError(f"--functions: there is no Python file '{path}'", "Give the path of a .py file.")
-    module = importlib.util.module_from_spec(found)
-    sys.path.append(str(path.resolve().parent))
-    # Registered only while it loads: pickling then sends its functions by value, as a cluster needs.
-    sys.modules[found.name] = module
-    try:
-        found.loader.exec_module(module)
-    except Exception as error:
-        raise UsageError(
-            f"{path} raised {type(error).__name__}: {error}", "Run it with python to see where."
-        ) from error
-    finally:
-        del sys.modules[found.name]
-    return {
-        name: value
-        for name, value in vars(module).items()
-        if callable(value)
-        and not name.startswith("_")
-        and (name not in FUNCTION_NAMES or getattr(value, "__module__", None) == found.name)
-    }
-
-
 def compile_file(
     path: Path, settings: Sequence[str] | None, functions: Path | None, sampling: str | None, training_seed: int
 ) -> Sampler:
+    from mcgraph.expr.function_files import load_functions
     from mcgraph.run.sampler import compile
 
     params = parse_settings(settings)

@@ -64,7 +64,8 @@ def compiled(
     training_seed: int,
     state: Path | None,
 ) -> Sampler:
+    from mcgraph.expr.function_files import load_functions
     from mcgraph.run.sampler import compile
 
-    params, supplied = options.parse_settings(settings), options.load_functions(functions)
+    params, supplied = options.parse_settings(settings), load_functions(functions)
     return compile(spec, params, supplied, sampling=sampling, training_seed=training_seed, state=state)

@@ -29,10 +29,11 @@ class External:
 class Expr:
     """Build these with `constant`, `variable` and `mcgraph.expr.build`, never directly."""
 
-    __slots__ = ("__weakref__", "args", "dims", "fallible", "kind", "mask", "op", "payload", "supplied")
+    __slots__ = ("__weakref__", "args", "dims", "fallible", "is_constant", "kind", "mask", "op", "payload", "supplied")
 
     def __init__(self, op: str, args: tuple[Expr, ...], payload: Any, kind: Kind, dims: Dims, mask: int) -> None:
         self.op = op
+        self.is_constant = op == "constant"
         self.args = args
         self.payload = payload
         self.kind = kind
@@ -43,10 +44,6 @@ class Expr:
         #: Evaluating it may raise, so it must see only the events that need it.
         self.fallible: bool = bool(external and external.fallible) or any(arg.fallible for arg in args)
         self.supplied: bool = bool(external and external.supplied) or any(arg.supplied for arg in args)
-
-    @property
-    def is_constant(self) -> bool:
-        return self.op == "constant"
 
     def __repr__(self) -> str:
         return f"<{self.op} {self.payload if self.payload is not None else len(self.args)}>"

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
 from mcgraph.arrays import Array
 from mcgraph.errors import RunError
+from mcgraph.expr.blend import blend
 from mcgraph.expr.tree import Expr
 from mcgraph.graph.nodes import Branch, Merge
 from mcgraph.kernel.chance import FixedChoice, rows_by_channel, varying_choice
 from mcgraph.kernel.context import Context
-from mcgraph.kernel.frame import Frame, Gathering
-from mcgraph.kernel.region import Emitter, Instruction, Region
+from mcgraph.kernel.frame import Frame, Gathering, united
+from mcgraph.kernel.region import Compute, Emitter, Instruction, Region
 
 
 class Choose(Instruction):
@@ -71,10 +73,7 @@ class RunChannels(Instruction):
                     merged.put(merge.variable, survivors[-1], inner.columns[merge.sources[position]])
         frame.columns.update(merged.columns)
         if sum(map(len, survivors)) < frame.size:
-            alive = np.zeros(frame.size, bool)
-            for rows in survivors:
-                alive[rows] = True
-            frame.keep(alive.nonzero()[0], self.dead)
+            frame.keep(united(survivors, frame.size), self.dead)
 
 
 class CountChannels(Instruction):
@@ -93,3 +92,23 @@ class CountChannels(Instruction):
                 context.passed[slot] += count
                 context.weight_sum[slot] += count
                 context.weight_max[slot] = 1.0
+
+
+def selection(merge: Merge, choice: Expr) -> Compute:
+    """Gives each event its own channel's value, where all channels' values may be computed."""
+    first, last = merge.sources[0], merge.sources[-1]
+    # Walks often keep a value or reverse it. A product does that in one pass instead of five.
+    if len(merge.sources) == 2 and (last.op, *last.args) == ("negative", first):
+        return Compute(
+            merge.variable, lambda channels, kept: kept * (1 - 2 * channels.astype(np.int8)), [choice, first]
+        )
+    if len(merge.sources) == 2 and (first.op, *first.args) == ("negative", last):
+        return Compute(merge.variable, lambda channels, kept: kept * (2 * channels.astype(np.int8) - 1), [choice, last])
+    return Compute(merge.variable, _select, [choice, *merge.sources])
+
+
+def _select(channels: Array, *sources: Any) -> Any:
+    result = sources[0]
+    for position, source in enumerate(sources[1:], 1):
+        result = blend(channels == position, source, result)
+    return result

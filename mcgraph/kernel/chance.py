@@ -1,8 +1,9 @@
-"""Random decisions. Each takes 16 random bits, and more only in a tie, so it is exact at a quarter of the cost."""
+"""Random decisions. Each takes 16 random bits or 8, and more only in a tie, so it is exact at a quarter of the cost."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -17,22 +18,23 @@ _FEW_CHANNELS = 6
 _WIDE = (np.random.SFC64, np.random.PCG64, np.random.PCG64DXSM, np.random.Philox)
 
 
-def _short_uniforms(rng: np.random.Generator, count: int) -> Array:
-    words, source = (count + 3) // 4, rng.bit_generator
+def _short_uniforms(rng: np.random.Generator, count: int, width: int = 2) -> Array:
+    """Integers of `width` bytes."""
+    words, source = (count * width + 7) // 8, rng.bit_generator
     bits = source.random_raw(words) if type(source) in _WIDE else rng.integers(0, 1 << 64, words, np.uint64)
-    return bits.view(np.uint16)[:count]
+    return bits.view(np.uint16 if width == 2 else np.uint8)[:count]
 
 
 def accepted_rows(rng: np.random.Generator, magnitudes: Floats, bound: float, largest: float) -> Indices:
     """Keeps each row with the chance magnitude / bound."""
     if largest > 1.5 * bound or bound < 1e-290:
         magnitudes, bound = np.minimum(magnitudes / bound, 1.0), 1.0
-    scaled = magnitudes * (_CHANCE_LEVELS / bound)
-    whole, short = scaled.astype(np.uint16), _short_uniforms(rng, len(scaled))
+    scale, short = _CHANCE_LEVELS / bound, _short_uniforms(rng, len(magnitudes))
+    whole = np.multiply(magnitudes, scale, out=np.empty_like(short), casting="unsafe")
     short >>= 1
     accepted, ties = short < whole, (short == whole).nonzero()[0]
     if len(ties):
-        accepted[ties] = rng.random(len(ties)) < scaled[ties] - whole[ties]
+        accepted[ties] = rng.random(len(ties)) < magnitudes[ties] * scale - whole[ties]
     return accepted.nonzero()[0]
 
 
@@ -43,6 +45,9 @@ class FixedChoice:
         cumulative = np.cumsum(shares)
         self._thresholds = cumulative[:-1] / (cumulative[-1] or 1.0)
         self._levels = [int(level) for level in np.minimum(self._thresholds * _LEVELS, _LEVELS - 1)]
+        exact = len(shares) <= _FEW_CHANNELS and all(share < 1 and share * 256 % 1 == 0 for share in self._thresholds)
+        #: Shares such as a half or a quarter need only a byte, and have no ties.
+        self._byte_levels = [level >> 8 for level in self._levels] if exact else None
         self._table = None
         if len(shares) > _FEW_CHANNELS:
             self._table = np.searchsorted(self._levels, np.arange(_LEVELS)).astype(np.uint16)
@@ -51,6 +56,9 @@ class FixedChoice:
     def pick(self, rng: np.random.Generator, count: int) -> Array:
         if not self._levels:
             return np.zeros(count, np.uint8)
+        if self._byte_levels:
+            short = _short_uniforms(rng, count, 1)
+            return reduce(np.add, [(short >= level).view(np.uint8) for level in self._byte_levels])
         short = _short_uniforms(rng, count)
         if self._table is not None:
             channels = self._table.take(short)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from mcgraph.arrays import Floats
 from mcgraph.errors import RunError
 from mcgraph.expr.tree import Expr
 from mcgraph.graph.groups import Group
@@ -14,6 +15,7 @@ from mcgraph.kernel.context import Context
 from mcgraph.kernel.frame import Frame, repeated, taken
 from mcgraph.kernel.region import Instruction
 from mcgraph.sampling.base import Adaptive, Points, open_uniform
+from mcgraph.shapes.base import Shape
 
 
 class DrawPlain(Instruction):
@@ -61,27 +63,33 @@ class DrawFromGroup(Instruction):
 class SampleShape(Instruction):
     """Also gives the shape's integral where that varies and is not known yet, and drops events with an empty range."""
 
-    def __init__(self, node: ShapeMap, u: Expr, integral: Expr | None, must_pass: bool) -> None:
-        self.binder, self.integral, self.must_pass = node.binder, integral, must_pass
-        self.reads = (u, *node.binder.inputs)
+    def __init__(self, node: ShapeMap, u: Expr | None, integral: Expr | None, must_pass: bool) -> None:
+        """Without `u` it draws its own random numbers."""
+        self.binder, self.u, self.integral, self.must_pass = node.binder, u, integral, must_pass
+        self.reads = (*([u] if u else []), *node.binder.inputs)
         self.writes = (*node.variables, *([integral] if integral else []))
         self.isolated = integral is None
 
     def run(self, frame: Frame, context: Context) -> None:
         columns = frame.columns
         shape = self.binder.fixed or self.binder.bind(*(columns[expr] for expr in self.binder.inputs))
-        u = columns[self.reads[0]]
+        extent = (*(self.writes[0].dims or ()), frame.size)
         filled = None
-        if shape.empty is not False and np.any(shape.empty):
+        if np.count_nonzero(shape.empty):
             if self.must_pass:
                 raise _empty_in_normalised_block()
-            filled = np.flatnonzero(~np.broadcast_to(shape.empty, u.shape).reshape(-1, frame.size).any(axis=0))
+            filled = np.flatnonzero(~np.broadcast_to(shape.empty, extent).reshape(-1, frame.size).any(axis=0))
         if filled is None or len(filled):
-            columns[self.writes[0]] = shape.sample(u)
+            columns[self.writes[0]] = shape.sample(columns[self.u]) if self.u else _drawn(shape, context.rng, extent)
             if self.integral is not None:
                 columns[self.integral] = self.binder.integral_of(shape, frame.size)
         if filled is not None:
             frame.keep(filled, self.dead)
+
+
+def _drawn(shape: Shape, rng: np.random.Generator, extent: tuple[int, ...]) -> Floats:
+    values = shape.draw(rng, extent)
+    return shape.sample(open_uniform(rng, extent)) if values is None else values
 
 
 class RequireMass(Instruction):

@@ -35,6 +35,24 @@ def taken(column: Array, rows: Indices) -> Array:
     return column.take(rows, axis=-1, mode="clip")
 
 
+def united(pieces: Iterable[Indices], size: int) -> Indices:
+    """The rows of all pieces, in rising order."""
+    present = np.zeros(size, bool)
+    for rows in pieces:
+        present[rows] = True
+    return present.nonzero()[0]
+
+
+def _filled(column: Array, gaps: Indices, movers: Indices, size: int) -> Array:
+    # Columns may share memory. The movers stay where they were too, so moving them twice does no harm.
+    if column.ndim == 1 and column.flags.writeable:
+        column[gaps] = column.take(movers)
+    elif column.strides[-1]:
+        column = column if column.flags.writeable else column.copy()
+        column[..., gaps] = column[..., movers]
+    return column[..., :size]
+
+
 class Frame:
     __slots__ = ("_summaries", "columns", "parent", "rows", "size")
 
@@ -75,6 +93,18 @@ class Frame:
         self.replace(Columns({expr: taken(column, rows) for expr, column in self.columns.items()}))
         self.rows = rows if self.rows is None else taken(self.rows, rows)
         self.size = len(rows)
+
+    def remove(self, rows: Indices, staying: Array, dead: Iterable[Expr] = ()) -> None:
+        """Fills the gaps at these rising rows with the last events, which costs little if they are few.
+
+        It gives up the order of the events, and writes into the columns and `rows`, so the frame must own them.
+        """
+        size = self.size - len(rows)
+        gaps, movers = rows[: rows.searchsorted(size)], staying[size:].nonzero()[0] + size
+        for expr in dead:
+            self.columns.pop(expr, None)
+        self.replace(Columns({expr: _filled(column, gaps, movers, size) for expr, column in self.columns.items()}))
+        self.rows, self.size = _filled(self.positions(), gaps, movers, size), size
 
     def subset(self, exprs: Iterable[Expr], rows: Indices | None) -> Frame:
         if rows is None:

@@ -8,16 +8,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcgraph.arrays import Array
+from mcgraph.arrays import Array, Indices
 from mcgraph.errors import RunError
+from mcgraph.expr.tree import Expr
 from mcgraph.graph.nodes import Loop, State
 from mcgraph.kernel.context import Context
-from mcgraph.kernel.frame import Columns, Frame, Gathering, taken
+from mcgraph.kernel.frame import Columns, Frame, Gathering, taken, united
 from mcgraph.kernel.region import Instruction, Region
 
 DEFAULT_MAX_ITERATIONS = 100_000
 #: Events run in slices that fit the cache. What is left of the slices is pooled, so long walks share their passes.
-_SLICE = 1 << 15
+_SLICE = 1 << 17
+#: Below this share of leaving events, filling their gaps is cheaper than moving all the others.
+_FEW = 0.2
 #: When this many event-passes end no event, a few events go ahead, so that an endless loop shows at little cost.
 _FRUITLESS_WORK = 20_000_000
 _SCOUTS = 512
@@ -43,16 +46,21 @@ class Repeat(Instruction):
         self.reads = [*self.invariants, *(state.initial for state in states)]
         self.writes = [state.final for state in states]
 
+    def prepare(self, live: set[Expr]) -> bool:
+        self.results = [state for state in self.states if state.final in live]
+        return True
+
     def run(self, frame: Frame, context: Context) -> None:
-        running = frame.subset(self.invariants, None)
-        running.columns.update({state.current: frame.column(state.initial) for state in self.states})
+        sources = {expr: expr for expr in self.invariants} | {state.current: state.initial for state in self.states}
+        columns = Columns({expr: _own(frame.column(source)) for expr, source in sources.items()})
+        running = Frame(columns, frame.size, frame)
         if self.times is not None:
             self._check_times(running.column(self.times))
         walk = _Walk(self, frame.size, context)
         walk.finish(running)
         frame.columns.update(walk.results.columns)
-        if not walk.ended.all():
-            frame.keep(walk.ended.nonzero()[0], self.dead)
+        if sum(map(len, walk.ended)) < frame.size:
+            frame.keep(united(walk.ended, frame.size), self.dead)
 
     def going(self, running: Frame, passes: int) -> Array:
         if self.times is None:
@@ -75,12 +83,17 @@ class Repeat(Instruction):
         )
 
 
+def _own(column: Array) -> Array:
+    return column.copy() if column.strides[-1] else column
+
+
 class _Walk:
     """One batch of events on their way through a loop."""
 
     def __init__(self, loop: Repeat, size: int, context: Context) -> None:
         self.loop, self.context = loop, context
-        self.results, self.ended = Gathering(size), np.zeros(size, bool)
+        self.results = Gathering(size)
+        self.ended: list[Indices] = []
         self._scouted = False
 
     def finish(self, running: Frame) -> None:
@@ -117,10 +130,14 @@ class _Walk:
         stopped = (~going).nonzero()[0]
         if len(stopped):
             rows = stopped if running.rows is None else taken(running.rows, stopped)
-            self.ended[rows] = True
-            for state in loop.states:
+            self.ended.append(rows)
+            for state in loop.results:
                 self.results.put(state.final, rows, taken(running.columns[state.current], stopped))
-            running.keep(going.nonzero()[0], loop.unused)
+            # A probe may hold on to the columns that it has seen.
+            if len(stopped) < _FEW * running.size and running.size > _SCOUTS and context.probe is None:
+                running.remove(stopped, going, loop.unused)
+            else:
+                running.keep(going.nonzero()[0], loop.unused)
         if running.size and passes >= loop.limit:
             raise loop.endless(running, f"reached max_iterations = {loop.limit:,}")
         context.check_cancelled()

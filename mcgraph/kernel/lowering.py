@@ -4,10 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from mcgraph.expr import build
-from mcgraph.expr.blend import blend
 from mcgraph.expr.tree import FALSE, ONE, TRUE, Expr, variable
 from mcgraph.expr.undefined import UndefinedTests
 from mcgraph.graph import nodes
@@ -17,10 +15,10 @@ from mcgraph.graph.ledger import Entry, product
 from mcgraph.graph.nodes import Node
 from mcgraph.graph.terms import Term
 from mcgraph.kernel import weighing
-from mcgraph.kernel.branching import Choose, CountChannels, RunChannels
+from mcgraph.kernel.branching import Choose, CountChannels, RunChannels, selection
 from mcgraph.kernel.drawing import AssignImage, DrawFromGroup, DrawPlain, RequireMass, SampleShape
 from mcgraph.kernel.looping import Repeat
-from mcgraph.kernel.region import Compute, Emitter
+from mcgraph.kernel.region import Emitter
 from mcgraph.kernel.retrying import Retry
 
 _MOST_INLINED_CHANNELS = 3
@@ -136,7 +134,7 @@ class Lowering:
     def _draw(self, node: Node, entry: Entry, emitter: Emitter) -> None:
         group = self._groups.get(node)
         if group is None:
-            for column in _uniforms(node):
+            for column in _uniforms(node) if isinstance(node, nodes.OwnMap) else ():
                 emitter.emit(DrawPlain(column))
         elif not group.is_adaptive or node is group.first:
             members = group.offsets if group.is_adaptive else [node]
@@ -153,7 +151,8 @@ class Lowering:
         if isinstance(node, nodes.ShapeMap):
             integral = node.integral.expr
             gives_integral = integral.op == "external" and integral not in emitter and not node.normalize
-            emitter.emit(SampleShape(node, _uniforms(node)[0], integral if gives_integral else None, must_pass))
+            u = _uniforms(node)[0] if node in self._groups else None
+            emitter.emit(SampleShape(node, u, integral if gives_integral else None, must_pass))
         elif isinstance(node, nodes.OwnMap):
             if node.may_be_empty:
                 emitter.emit(RequireMass(node.integral.expr, must_pass))
@@ -188,8 +187,7 @@ class Lowering:
         if self._can_inline(node, entry):
             emitter.emit(CountChannels(choice, [[self._slots[let] for let in steps.nodes] for steps in node.lists]))
             for merge in entry.merges:
-                emitter.need(*merge.sources)
-                emitter.emit(Compute(merge.variable, _select, [choice, *merge.sources]))
+                emitter.emit(selection(merge, choice))
             return
         channels = []
         for position, steps in enumerate(node.lists):
@@ -263,10 +261,3 @@ def _uniforms(node: Node) -> list[Expr]:
     if isinstance(node, nodes.OwnMap):
         return list(node.uniforms.values())
     return [variable(f"{node.path}:uniform", 0, dims=node.variables[0].dims if isinstance(node, nodes.Map) else ())]
-
-
-def _select(choice: Any, *sources: Any) -> Any:
-    result = sources[0]
-    for position, source in enumerate(sources[1:], 1):
-        result = blend(choice == position, source, result)
-    return result

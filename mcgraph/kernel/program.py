@@ -24,8 +24,8 @@ from mcgraph.sampling.base import Points, Source
 from mcgraph.stats.chains import ChainTally
 from mcgraph.stats.folding import Folding
 
-_BATCH = 1 << 15
-_LOOP_BATCH = 1 << 18
+_BATCH = 1 << 18
+_LOOP_BATCH = 1 << 20
 _BATCH_NUMBERS = 1 << 22
 
 # glibc returns freed memory to the system, and faults it in again, unless it has seen a larger block freed. This one
@@ -109,10 +109,12 @@ class Program:
 
 
 def batch_size(graph: Graph) -> int:
-    """Small enough for the cache, and smaller for wide events. Loops thin out as they go, so they start larger."""
+    """Large enough that threads seldom wait for the interpreter, and smaller for wide events."""
+    # Loops thin out as they go, so they start larger.
     usual = _LOOP_BATCH if any(isinstance(node, Loop) for node in graph.nodes) else _BATCH
-    if usual == _BATCH and graph.width > 4:
-        usual //= 2
+    if graph.recipe.functions:
+        # A supplied function may be slow or need much memory, and Ctrl-C waits for it.
+        usual //= 8
     return max(4, min(usual, 1 << (_BATCH_NUMBERS // max(graph.width, 1)).bit_length() - 1))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcgraph.arrays import Floats, Indices
 from mcgraph.errors import RunError
-from mcgraph.expr.tree import Expr
+from mcgraph.expr.tree import ONE, Expr
 from mcgraph.graph.nodes import Factor, Node, Reject, Target
 from mcgraph.kernel.chance import accepted_rows
 from mcgraph.kernel.context import Context, ScorePiece
@@ -35,10 +35,14 @@ class Leave(Instruction):
     def __init__(self, slot: int, weight: Expr | None) -> None:
         self.slot = slot
         self.reads = (weight,) if weight else ()
+        self.unweighted = weight is ONE
 
     def run(self, frame: Frame, context: Context) -> None:
         context.passed[self.slot] += frame.size
-        if self.reads:
+        if self.unweighted:
+            context.weight_sum[self.slot] += frame.size
+            context.weight_max[self.slot] = 1.0
+        elif self.reads:
             _note_weights(context, self.slot, frame.summary(self.reads[0]))
 
 

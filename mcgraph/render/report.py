@@ -15,13 +15,13 @@ from mcgraph.errors import McgraphError, UsageError, import_extra
 from mcgraph.graph.analysis import Graph
 from mcgraph.render import report_tables as tables
 from mcgraph.render.diagram import draw_graph
-from mcgraph.render.diagram.picture import _write_whole
 from mcgraph.render.plots_estimates import convergence_panel, histogram_panels
 from mcgraph.render.plots_panel import PANEL_INCHES, Panel
 from mcgraph.render.plots_sampling import MOST_SOURCES, adapted_groups, sampling_panels
 from mcgraph.render.plots_weights import MOST_REJECTS, weight_panels
 from mcgraph.render.report_tables import text
 from mcgraph.run.result import Result
+from mcgraph.run.storage import replace_file
 
 _PAGE = """<!doctype html>
 <html lang="en">
@@ -56,7 +56,7 @@ def write_report(result: Result, path: str | os.PathLike[str]) -> None:
     """On failure, a file already there is left as it was."""
     if not isinstance(path, str | os.PathLike):
         raise UsageError(f"{path!r} is not a path", "Give a file name, such as report.html.")
-    _write_whole(path, report_page(result).encode())
+    replace_file(path, report_page(result).encode())
 
 
 def report_page(result: Result) -> str:

@@ -22,7 +22,7 @@ from mcgraph.stats.folding import Folding
 
 _CHUNK_TRIALS = 1 << 18
 _CHUNK_NUMBERS = 1 << 23
-_FIRST_CHUNK = 512
+_FIRST_CHUNKS = (1 << 9, 1 << 12, 1 << 14)
 _REPLICAS = 64
 _LARGEST_REPLICA, _LARGEST_REPLICA_FOR_EVENTS = 1 << 16, 1 << 11
 
@@ -44,7 +44,8 @@ class Feed:
 
     def chunk_size(self, index: int) -> int:
         # Small first chunks show a fault, or the efficiency, before much is spent.
-        return min(self.full, _FIRST_CHUNK << min(index, 30))
+        last = len(_FIRST_CHUNKS) - 1
+        return min(self.full, _FIRST_CHUNKS[min(index, last)] << min(max(index - last, 0), 30))
 
     def batches(self, rng: np.random.Generator, trials: int) -> Iterator[Trials]:
         for start in range(0, trials, self.batch):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from mcgraph.arrays import Floats
 from mcgraph.errors import UsageError
 from mcgraph.graph.analysis import Graph
 from mcgraph.run.columns import WEIGHT, Column, Rows, columns_of, event_bytes, row_count
@@ -34,20 +35,28 @@ def require_room(count: int, columns: list[Column], remedy: str) -> None:
 
 
 def gathered(pieces: Iterable[Rows], count: int, remedy: str) -> Rows:
-    """`count` events, which come in pieces."""
+    """`count` events, which come in pieces. Weights that are all one take no memory."""
     whole: Rows = {}
-    filled = 0
+    filled, unweighted = 0, True
     for piece in pieces:
         if not whole:
             require_room(count, columns_of(piece), remedy)
             whole = {name: np.empty((count, *values.shape[1:]), values.dtype) for name, values in piece.items()}
         stop = filled + row_count(piece)
+        if unweighted and not _all_one(piece[WEIGHT]):
+            whole[WEIGHT][:filled], unweighted = 1.0, False
         for name, values in piece.items():
+            if name == WEIGHT and unweighted:
+                continue
             if values.dtype.kind == "c" != whole[name].dtype.kind:
                 whole[name] = whole[name].astype(complex)
             whole[name][filled:stop] = values
         filled = stop
-    return whole
+    return whole | {WEIGHT: np.broadcast_to(1.0, count)} if whole and unweighted else whole
+
+
+def _all_one(weights: Floats) -> bool:
+    return weights.strides == (0,) and bool(np.all(weights[:1] == 1))
 
 
 def free_memory() -> float:

@@ -115,6 +115,21 @@ class Batch:
         return present("arrow", self)
 
 
+class _FilledOnFirstUse:
+    """A column of one repeated value takes no memory until it is asked for. Then it becomes an ordinary array."""
+
+    def __set__(self, result: Result, weights: Floats) -> None:
+        vars(result)["weights"] = weights
+
+    def __get__(self, result: Result | None, owner: type) -> Any:
+        if result is None:
+            return self
+        weights: Floats = vars(result)["weights"]
+        if weights.strides == (0,):
+            weights = vars(result)["weights"] = weights.copy()
+        return weights
+
+
 @dataclass(frozen=True, repr=False)
 class Result(Batch):
     """Estimates, bookkeeping and, from `sample`, the events. `scale · Σ weights · g` estimates ∫ρ g."""
@@ -172,6 +187,10 @@ class Result(Batch):
 
     def __repr__(self) -> str:
         return f"<Result: integral {self.integral}, {self.event_count:,} events, {self.trials:,} trials>"
+
+
+# Set afterwards, or the dataclass would take it for a default.
+Result.weights = _FilledOnFirstUse()  # type: ignore[assignment]
 
 
 def strict_json(value: Any) -> Any:

@@ -139,18 +139,35 @@ def publish(draft: Path, path: Path, force: bool) -> None:
     flush_to_disk(path.parent)
 
 
+@contextlib.contextmanager
+def _drafted(path: PathLike, force: bool) -> Iterator[Path]:
+    """A new file beside `path`, which takes its name if the block succeeds."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".mcgraph-{secrets.token_hex(8)}")
+    try:
+        yield draft
+        publish(draft, target, force)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
 def write_archive(path: Path, header: Header, arrays: Mapping[str, Array], force: bool) -> None:
     """An .npz archive, written atomically. Raises OSError."""
-    path = Path(os.path.realpath(path))
-    draft = path.with_name(f".mcgraph-{secrets.token_hex(8)}")
+    with _drafted(path, force) as draft, zipfile.ZipFile(draft, "x") as archive:
+        for key, array in {HEADER_KEY: np.array(header_text(header).encode()), **arrays}.items():
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
+
+
+def replace_file(path: PathLike, content: bytes) -> None:
+    """On failure, a file already there is left as it was."""
     try:
-        with zipfile.ZipFile(draft, "x") as archive:
-            for key, array in {HEADER_KEY: np.array(header_text(header).encode()), **arrays}.items():
-                with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
-        publish(draft, path, force)
-    finally:
-        draft.unlink(missing_ok=True)
+        with _drafted(os.path.expanduser(path), force=True) as draft:
+            draft.write_bytes(content)
+    except (OSError, ValueError) as error:
+        cause = f"cannot write '{path}': {getattr(error, 'strerror', None) or error}"
+        raise UsageError(cause, "Name a file in a folder that you can write to.") from error
 
 
 def read_archive(path: Path, kind: Kind) -> tuple[Header, dict[str, Array]]:

@@ -63,6 +63,10 @@ class Shape(ABC):
     def sample(self, u: Floats) -> Floats:
         """The inverse of `cdf` at u in (0, 1), as a new array: inside the range, where `pdf` is finite and positive."""
 
+    def draw(self, rng: np.random.Generator, extent: tuple[int, ...]) -> Floats | None:
+        """Samples from a method that is faster than inversion, where there is one. Only plain sampling asks."""
+        return None
+
     @abstractmethod
     def pdf(self, x: Floats) -> Floats:
         """The density over R, for any x: zero outside the range, and off the points of a discrete shape."""

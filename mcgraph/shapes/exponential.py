@@ -86,6 +86,9 @@ class Exponential(Continuous):
     def log_integral(self) -> Value:
         return self._unless_empty(np.log(self._mass) - self._rate * self._peak, -np.inf)
 
+    def draw(self, rng: np.random.Generator, extent: tuple[int, ...]) -> Floats | None:
+        return None if self._strays else rescale(rng.standard_exponential(extent), 1 / self._rate, self.low)
+
     def _quantile(self, u: Floats) -> Value:
         def from_low() -> Floats:
             x = u * np.expm1(-self._fall)

@@ -86,6 +86,9 @@ class Normal(Continuous):
     def log_integral(self) -> Value:
         return self._unless_empty(np.log(self._mass / ROOT_TWO_PI) - self._depth**2 / 2, -np.inf)
 
+    def draw(self, rng: np.random.Generator, extent: tuple[int, ...]) -> Floats | None:
+        return None if self._strays else rescale(rng.standard_normal(extent), self._sigma, self._mean)
+
     def _quantile(self, u: Floats) -> Value:
         from scipy.special import ndtri
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from mcgraph.arrays import Floats
 from mcgraph.shapes.base import Parameter
+from mcgraph.shapes.cotangent import cotangent
 from mcgraph.shapes.power import NARROW
 from mcgraph.shapes.support import WHOLE_LINE, Continuous, Value, as_value, either, line, rescale, where
 
@@ -57,9 +58,8 @@ class BreitWigner(Continuous):
             return rescale(tangent / (1 - self._start * tangent), self._gamma * (1 + self._start**2), self.low)
 
         def from_center() -> Floats:
-            x = line(u, -self._side * self._sweep, self._angle)
-            np.divide(self._side * self._gamma, np.tan(x, out=x), out=x)
-            return rescale(x, 1, self._center)
+            angle = line(u, -self._side * self._sweep, self._angle)
+            return rescale(cotangent(angle), self._side * self._gamma, self._center)
 
         return either(self._narrow, from_low, from_center)
 

@@ -41,9 +41,9 @@ def either(condition: Value, chosen: Callable[[], Value], otherwise: Callable[[]
 
 def rescale(x: Floats, factor: Value, offset: Value) -> Floats:
     """x·factor + offset in place, without the passes that constants make needless."""
-    if np.ndim(factor) or factor != 1:
+    if isinstance(factor, np.ndarray) or factor != 1:
         x *= factor
-    if np.ndim(offset) or offset != 0:
+    if isinstance(offset, np.ndarray) or offset != 0:
         x += offset
     return x
 

@@ -10,8 +10,8 @@ import pytest
 
 from mcgraph import checks
 from mcgraph.checks.subject import Subject
-from mcgraph.cli.options import load_functions
 from mcgraph.errors import McgraphError
+from mcgraph.expr.function_files import load_functions
 from mcgraph.render.terminal import printable
 
 

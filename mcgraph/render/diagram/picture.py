@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 import os
-import secrets
 from functools import cached_property
 from pathlib import Path
 
@@ -14,6 +12,7 @@ from mcgraph.render.diagram.dot import write_dot
 from mcgraph.render.diagram.engine import font_scale, run_graphviz
 from mcgraph.render.diagram.scene import Scene
 from mcgraph.render.diagram.svg import write_svg
+from mcgraph.run.storage import replace_file
 
 FORMATS = ("svg", "png", "pdf", "dot", "gv")
 _PNG_DPI = 192.0
@@ -62,27 +61,10 @@ class Diagram:
         suffix = Path(path).suffix.removeprefix(".").lower()
         if suffix not in FORMATS:
             raise UsageError(f"cannot tell the format of '{path}'", "End the name in .svg, .png, .pdf or .dot.")
-        _write_whole(path, self.render(suffix))
+        replace_file(path, self.render(suffix))
 
     def _repr_svg_(self) -> str:
         return self.svg
 
     def __repr__(self) -> str:
         return f"<Diagram: {self._scene.width:.0f} × {self._scene.height:.0f} pt>"
-
-
-def _write_whole(path: str | os.PathLike[str], content: bytes) -> None:
-    try:
-        target = Path(os.path.realpath(os.path.expanduser(path)))
-        draft = target.with_name(f".mcgraph-{secrets.token_hex(6)}.tmp")
-        try:
-            draft.write_bytes(content)
-            draft.replace(target)
-        finally:
-            with contextlib.suppress(OSError):
-                draft.unlink()
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise UsageError(
-            f"cannot write '{path}': {reason}", "Name a file in a folder that you can write to."
-        ) from error
