@@ -58,6 +58,9 @@ class RunChannels(Instruction):
         self.reads = [self.choice, *set().union(*(region.inputs for region in self.regions))]
         return True
 
+    def scratch(self) -> int:
+        return max(region.footprint() for region in self.regions)
+
     def run(self, frame: Frame, context: Context) -> None:
         merged, survivors = Gathering(frame.size), []
         for position, rows in enumerate(rows_by_channel(frame.columns[self.choice], len(self.regions))):

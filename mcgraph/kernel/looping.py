@@ -50,6 +50,9 @@ class Repeat(Instruction):
         self.results = [state for state in self.states if state.final in live]
         return True
 
+    def scratch(self) -> int:
+        return max(self.test.footprint(), self.body.footprint())
+
     def run(self, frame: Frame, context: Context) -> None:
         sources = {expr: expr for expr in self.invariants} | {state.current: state.initial for state in self.states}
         columns = Columns({expr: _own(frame.column(source)) for expr, source in sources.items()})

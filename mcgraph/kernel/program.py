@@ -13,9 +13,10 @@ from mcgraph.expr.tree import Expr
 from mcgraph.graph.accounts import Tuning
 from mcgraph.graph.analysis import Graph
 from mcgraph.graph.groups import Group
-from mcgraph.graph.nodes import Block, Loop, Node, Steps
+from mcgraph.graph.nodes import Block, Node, Steps
 from mcgraph.graph.terms import Scale
 from mcgraph.kernel import weighing
+from mcgraph.kernel.batching import batch_size
 from mcgraph.kernel.context import Context, Probe, ScorePiece, dense_scores
 from mcgraph.kernel.frame import Columns, Frame
 from mcgraph.kernel.lowering import Lowering, Options
@@ -23,10 +24,6 @@ from mcgraph.kernel.region import Region
 from mcgraph.sampling.base import Points, Source
 from mcgraph.stats.chains import ChainTally
 from mcgraph.stats.folding import Folding
-
-_BATCH = 1 << 18
-_LOOP_BATCH = 1 << 20
-_BATCH_NUMBERS = 1 << 22
 
 # glibc returns freed memory to the system, and faults it in again, unless it has seen a larger block freed. This one
 # is never touched; freeing it makes temporaries twenty times cheaper. Other allocators ignore it.
@@ -98,7 +95,14 @@ class Program:
         context.supplied, context.scores = trials.points, []
         context.controls = np.zeros((len(self._control_means), trials.count)) if self.graph.controls else None
         frame = Frame(Columns(trials.columns), trials.count)
-        self._region.run(frame, context)
+        if trials.chains is not None and trials.count > self.batch:
+            # Chains come in one piece, however wide the later steps are.
+            slices = frame.split(self.batch)
+            for part in slices:
+                self._region.run(part, context)
+            frame = Frame.joined(slices)
+        else:
+            self._region.run(frame, context)
         if context.probe:
             context.probe.scored(None, dense_scores(context.scores, trials.count))
         controls = None if context.controls is None else context.controls - self._control_means
@@ -106,16 +110,6 @@ class Program:
             return Outcome({}, np.empty(0), np.empty(0, np.intp), context.scores, controls)
         columns = {expr: frame.column(expr) for expr in self.results}
         return Outcome(columns, frame.column(self._weight), frame.rows, context.scores, controls)
-
-
-def batch_size(graph: Graph) -> int:
-    """Large enough that threads seldom wait for the interpreter, and smaller for wide events."""
-    # Loops thin out as they go, so they start larger.
-    usual = _LOOP_BATCH if any(isinstance(node, Loop) for node in graph.nodes) else _BATCH
-    if graph.recipe.functions:
-        # A supplied function may be slow or need much memory, and Ctrl-C waits for it.
-        usual //= 8
-    return max(4, min(usual, 1 << (_BATCH_NUMBERS // max(graph.width, 1)).bit_length() - 1))
 
 
 def _nesting(steps: Steps, around: list[int], positions: Mapping[Block, int]) -> list[list[int]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -31,6 +32,10 @@ class Instruction(ABC):
         """Learns which columns are needed afterwards. False if the instruction is not needed at all."""
         return True
 
+    def scratch(self) -> int:
+        """About how many numbers it holds for each event while it runs, beside what it reads and writes."""
+        return 0
+
     @abstractmethod
     def run(self, frame: Frame, context: Context) -> None: ...
 
@@ -45,6 +50,9 @@ class Compute(Instruction):
 
     def prepare(self, live: set[Expr]) -> bool:
         return self.expr in live
+
+    def scratch(self) -> int:
+        return _numbers(postorder([self.expr], set(self.reads))) if is_lazy(self.expr) else 0
 
     def run(self, frame: Frame, context: Context) -> None:
         columns = frame.columns
@@ -87,6 +95,15 @@ class Region:
                 instruction.reuses = next(spare, None)
             owned.update(instruction.writes)
 
+    def footprint(self) -> int:
+        """About the most numbers that it holds for each event at a time."""
+        held = most = _numbers(self.inputs)
+        for instruction in self.instructions:
+            held += _numbers(instruction.writes)
+            most = max(most, held + instruction.scratch())
+            held -= _numbers(instruction.dead)
+        return most
+
     def protect(self, exprs: set[Expr]) -> None:
         """Keeps these inputs to the end, for the next pass of a loop."""
         for instruction in self.instructions:
@@ -109,6 +126,10 @@ class Region:
                 raise RunError(cause, "Return shape (events,), or (events, k).", instruction.place) from error
             for expr in instruction.dead:
                 frame.columns.pop(expr, None)
+
+
+def _numbers(exprs: Iterable[Expr]) -> int:
+    return sum(math.prod(expr.dims or ()) for expr in exprs if not expr.is_constant)
 
 
 class Emitter:

@@ -43,6 +43,9 @@ class Retry(Instruction):
         self.reads = list(self.region.inputs)
         return True
 
+    def scratch(self) -> int:
+        return self.region.footprint()
+
     def run(self, frame: Frame, context: Context) -> None:
         done, pending = Gathering(frame.size), np.arange(frame.size)
         tries, accepted = context.tries_and_accepted.get(self.node, (0, 0))

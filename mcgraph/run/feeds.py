@@ -13,8 +13,9 @@ from mcgraph.expr.evaluate import as_function
 from mcgraph.expr.tree import Expr
 from mcgraph.graph.groups import Group
 from mcgraph.graph.nodes import Block, Metropolis, Node
+from mcgraph.kernel.batching import batch_size
 from mcgraph.kernel.frame import Columns, Frame
-from mcgraph.kernel.program import Trials, batch_size
+from mcgraph.kernel.program import Trials
 from mcgraph.run.trained import Trained
 from mcgraph.sampling.base import Design, Points, Sweeping
 from mcgraph.sampling.metropolis import Chains, LogTarget
