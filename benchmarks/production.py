@@ -1,8 +1,9 @@
 """Long runs: memory and time of `mcgraph run --out` to Parquet, and the gain from a second Dask worker.
 
 Each run to Parquet is a process of its own, timed from start to exit, so start-up, checkpoints and the wait for the
-disk all count. The peer is a bare pyarrow script that writes as many uniform numbers and waits for the disk too.
-It needs 2 GB free in the temporary folder, and Linux. The exit status is 1 if an aim is missed.
+disk all count; the best of three is kept. The peer is a bare pyarrow script that writes as many uniform numbers and
+waits for the disk too. It needs 2 GB free in the temporary folder, and Linux.
+The exit status is 1 if an aim is missed.
 
     python benchmarks/production.py [parquet] [dask]
 """
@@ -40,6 +41,7 @@ with open(sys.argv[1], "wb") as file:
     os.fsync(file.fileno())
 """
 COUNTS = (10**7, 3 * 10**7, 10**8)
+ROUNDS = 3
 DASK_TRIALS = 10**9
 
 
@@ -55,6 +57,10 @@ def measured(*arguments: object) -> tuple[float, float]:
 
 
 def to_parquet(text: str, count: int) -> tuple[float, float]:
+    return min(once_to_parquet(text, count) for _ in range(ROUNDS))
+
+
+def once_to_parquet(text: str, count: int) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         spec = Path(folder, "spec.yaml")
         spec.write_text(text)

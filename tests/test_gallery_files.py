@@ -8,6 +8,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from ruamel.yaml import YAML
 
 import mcgraph
 from mcgraph import gallery
@@ -124,3 +125,9 @@ def test_the_page_is_up_to_date_and_has_every_diagram(tmp_path):
         assert {path.name for path in pictures} == {f"{name}.svg" for name in gallery.NAMES}
         assert all(ElementTree.parse(path).getroot().tag.endswith("svg") for path in pictures)
     assert all(f"(../examples/{script.name})" in page for script in (ROOT / "examples").glob("*.py"))
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "specs").glob("*.yaml")), ids=lambda path: path.stem)
+def test_another_yaml_reader_sees_the_same_spec(path):
+    other = json.dumps(YAML(typ="safe", pure=True).load(path))
+    assert mcgraph.loads(other).model_dump() == mcgraph.load(path).model_dump()

@@ -1,0 +1,94 @@
+"""The public names, arguments, flags and JSON keys. A release may add to them, and may take none away."""
+
+import inspect
+import operator
+
+import pytest
+import typer.main
+from harness import compiled
+
+import mcgraph
+import mcgraph.testing
+from mcgraph import cli
+
+RUNNING = "rng client progress"
+#: What follows `*` is passed by name only.
+SIGNATURES = {
+    "load": "path",
+    "loads": "text",
+    "compile": "spec params functions * sampling training_seed state",
+    "Sampler.sample": f"self n seed workers * {RUNNING} out force resume partitioned",
+    "Sampler.stream": f"self n seed workers * size {RUNNING}",
+    "Sampler.integrate": f"self n seed workers * rtol {RUNNING}",
+    "Sampler.train": "self * progress",
+    "Sampler.save": "self path * force progress",
+    "check": "spec against * params functions seed sampling rng workers training_seed",
+    "compare": "specs * sampling n seed workers params functions training_seed rng",
+    "draw": "spec out * flow stats depth params functions",
+    "read": "path * events",
+    "merge": "paths out * force partitioned functions progress",
+    "testing.assert_normalized": "spec *",
+    "testing.assert_equivalent": "spec other *",
+    "testing.assert_integral": "source expected * n sigmas rtol max_error",
+    "testing.assert_distribution": "source described * var pdf weights range n",
+}
+CLASSES = "Spec Step Map Branch Block Reject Loop Metropolis Sampler Result"
+ERRORS = "McgraphError SpecError UsageError RunError McgraphWarning"
+FLAGS = {
+    "run": "-n --out --force --resume --partitioned --report --seed --set --sampling --workers --scheduler --rng --functions --training-seed --state --json",
+    "integrate": "-n --rtol --report --seed --set --sampling --workers --scheduler --rng --functions --training-seed --state --json",
+    "check": "--against --seed --set --sampling --workers --rng --functions --training-seed --json",
+    "draw": "--out --flow --stats --depth -n --seed --set --sampling --workers --rng --functions --training-seed --json",
+    "compare": "--sampling -n --seed --set --workers --rng --functions --training-seed --json",
+    "train": "--out --force --set --sampling --functions --training-seed --seed --workers --json",
+    "info": "--json",
+    "merge": "--out --force --partitioned --functions --json",
+    "examples": "--out --force --json",
+    "schema": "",
+}
+SPEC = """
+steps: [map: {var: x, shape: uniform, range: [0, 1]}, weight: x, reject: {}]
+observables: {x: {value: x, bins: 2, range: [0, 1]}}
+"""
+
+
+def test_the_names():
+    pinned = {name for name in SIGNATURES if not name.startswith("Sampler.")}
+    offered = {*mcgraph.__all__, *(f"testing.{name}" for name in mcgraph.testing.__all__)}
+    assert offered == {*pinned, *CLASSES.split(), *ERRORS.split(), "__version__"}
+    assert all(operator.attrgetter(name)(mcgraph) for name in offered)
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_the_arguments(name):
+    parameters = inspect.signature(operator.attrgetter(name)(mcgraph)).parameters.values()
+    positional, _, named = (part.split() for part in SIGNATURES[name].partition("*"))
+    assert [each.name for each in parameters if each.kind < each.KEYWORD_ONLY] == positional
+    assert {each.name for each in parameters if each.kind == each.KEYWORD_ONLY} == set(named)
+
+
+def test_the_commands_and_their_flags():
+    commands = typer.main.get_command(cli.app).commands
+    found = {
+        name: {flag for parameter in command.params for flag in parameter.opts if flag.startswith("-")}
+        for name, command in commands.items()
+    }
+    assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}
+
+
+def test_a_result_and_its_json():
+    result = compiled(SPEC).sample(100, seed=1)
+    shared = "integral trials retries training_trials seed rng scale observables nodes chains warnings events weights"
+    own = "event_count weight_summary convergence to_json to_pandas to_arrow plot"
+    assert {name for name in dir(result) if not name.startswith("_")} == {*shared.split(), *own.split()}
+    data = result.to_json()
+    node = "path kind entered passed acceptance mean_weight max_weight bound overweight overweight_share"
+    for part, keys in [
+        (data, shared),
+        (data["integral"], "value error"),
+        (data["weights"], "min max mean negative overweight"),
+        (data["observables"]["x"], "mean error histogram"),
+        (data["observables"]["x"]["histogram"], "edges values errors"),
+        (data["nodes"][0], node),
+    ]:
+        assert set(part) == set(keys.split())
