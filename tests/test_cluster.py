@@ -116,6 +116,14 @@ def test_an_address_that_does_not_answer_fails_before_the_work(monkeypatch):
     assert sampler._trained is None
 
 
+def test_a_client_that_closes_in_mid_run_is_explained(client):
+    with Client(client.scheduler.address, set_as_default=False) as own:
+        stream = sampler_of(QUICK).stream(1e9, 1, client=own)
+        next(stream)
+    with pytest.raises(mcgraph.RunError, match=r"connection to the Dask scheduler was lost"):
+        list(stream)
+
+
 def test_killing_a_worker_changes_no_bit(client):
     before = set(client.run(os.getpid).values())
 

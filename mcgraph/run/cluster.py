@@ -67,7 +67,7 @@ class Cluster:
         self._submitted = 0
         self.window, self.bundle = 0, 1
         plugin = JobPlugin(job)
-        with _explained():
+        with _explained(client):
             if not client.nthreads():
                 progress.warn("the Dask scheduler has no workers. Waiting for one to join.")
                 client.wait_for_workers(1)
@@ -96,13 +96,13 @@ class Cluster:
 
         self._submitted += 1
         key, errand = f"{self._name}-{self._submitted}", Errand(self._name, tuple(tasks), self._parts)
-        with _explained():
+        with _explained(self._client):
             self._futures[key] = self._client.submit(errand, key=key, priority=-tasks[0].index)
         chunks: dict[int, Chunk | Exception] = {}
 
         def fetch() -> dict[int, Chunk | Exception]:
             if key in self._futures:
-                with _explained():
+                with _explained(self._client):
                     done = self._futures[key].result()
                     self._futures.pop(key).release()
                     chunks.update(done.chunks)
@@ -140,9 +140,8 @@ def _taken(fetch: Callable[[], dict[int, Chunk | Exception]], index: int) -> Chu
 
 
 @contextlib.contextmanager
-def _explained() -> Iterator[None]:
+def _explained(client: Any) -> Iterator[None]:
     from distributed import KilledWorker
-    from distributed.client import ClosedClientError
 
     again = "A run with --out goes on with --resume."
     try:
@@ -150,5 +149,8 @@ def _explained() -> Iterator[None]:
     except KilledWorker as error:
         remedy = f"See the workers' logs: they may lack memory, or a supplied function may crash. {again}"
         raise RunError("one task has killed several Dask workers", remedy) from error
-    except (OSError, CancelledError, ClosedClientError) as error:
+    except Exception as error:
+        # What a closed client raises depends on Dask's version.
+        if client.status == "running" and not isinstance(error, OSError | CancelledError):
+            raise
         raise RunError("the connection to the Dask scheduler was lost", f"Start it again. {again}") from error
