@@ -284,3 +284,15 @@ def test_a_newer_format_is_refused(tmp_path):
     pq.write_table(pa.table({"x": [1.0]}, metadata={"mcgraph": json.dumps(newer)}), tmp_path / "e.parquet")
     with pytest.raises(mcgraph.UsageError, match=r"format version 2(.|\n)*Upgrade mcgraph: version 9\.0"):
         mcgraph.read(tmp_path / "e.parquet")
+
+
+def test_a_mount_point_is_refused_before_the_work(tmp_path, monkeypatch):
+    monkeypatch.setattr(os.path, "ismount", lambda path: path == tmp_path)
+    with pytest.raises(mcgraph.UsageError, match="mount point"):
+        sampler_of(PARABOLA).sample(100, out=tmp_path, partitioned=True)
+
+
+def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    sampler_of(PARABOLA).sample(100, out="~/e.npz")
+    assert len(mcgraph.read("~/e.npz")) == len(mcgraph.read(tmp_path / "e.npz")) == 100

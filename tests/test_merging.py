@@ -1,5 +1,6 @@
 """Runs with different seeds, combined."""
 
+import errno
 import math
 import shutil
 
@@ -108,3 +109,20 @@ def test_the_files_carry_all_that_their_spec_used(tmp_path):
     assert merged.integral.value == pytest.approx(3)
     assert merged.provenance["spec"]["used"]["lib/part.yaml"]["text"] == part
     assert merged.provenance["spec"]["tables"] == {"t.csv": {"points": [0, 2], "values": [0, 3]}}
+
+
+@pytest.mark.parametrize("name", ["all.csv", "set"])
+@pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(errno.ENOSPC, "")], ids=["interrupt", "disk"])
+def test_an_input_that_is_also_the_output_survives_a_fault_in_the_last_step(tmp_path, name, fault, monkeypatch):
+    def fail(*_):
+        raise fault
+
+    out, sampler, partitioned = tmp_path / name, sampler_of(WEIGHTED), name == "set"
+    sampler.sample(100, seed=1, out=out, partitioned=partitioned)
+    paths, before = [out, stored(sampler, tmp_path, 2)], set(tmp_path.rglob("*"))
+    with monkeypatch.context() as patch, pytest.raises((KeyboardInterrupt, mcgraph.RunError)):
+        patch.setattr("os.rename" if partitioned else "mcgraph.run.files.output.publish", fail)
+        mcgraph.merge(paths, out, force=True, partitioned=partitioned)
+    assert set(tmp_path.rglob("*")) == before
+    assert_same_events(mcgraph.read(out), sampler.sample(100, seed=1))
+    assert mcgraph.merge(paths, out, force=True, partitioned=partitioned).event_count == 600

@@ -72,7 +72,7 @@ class Kind:
 def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path) or "\0" in os.fspath(path):
         raise UsageError(f"{path!r} is not the path of a file", "Give a str or a Path.")
-    return Path(path)
+    return Path(os.path.expanduser(path))
 
 
 def header_text(header: Header, indent: int | None = None) -> str:

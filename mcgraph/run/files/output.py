@@ -27,8 +27,10 @@ class Output:
         self.path, self.force, self.place = path, force, Place(str(path))
         self.format = format_of(path, partitioned)
         self.partitioned = isinstance(self.format, DataSet)
-        check_folder(path)
         self._target = Path(os.path.realpath(path))
+        if os.path.ismount(self._target):
+            raise UsageError("a mount point cannot be replaced", "Name a path inside a mounted folder.", self.place)
+        check_folder(path)
         self.folder = work_folder(path)
         self.checkpoint = self.folder / "checkpoint.npz"
         self.draft = self.folder / "draft" / self._target.name
@@ -103,18 +105,34 @@ class Output:
 
     def publish(self) -> None:
         self.require_free(resuming=True)
-        companion, drafted = self.format.companion(self.path), self.format.companion(self.draft)
-        if (companion or self.partitioned) and self._target.exists():
-            # These take two steps. Between them, the old events must not stand beside the new provenance.
-            os.replace(self._target, self.draft.with_name(f"{self.draft.name}.old"))
-        if companion and drafted:
-            publish(drafted, Path(os.path.realpath(companion)), force=True)
-        if self.partitioned:
-            os.rename(self.draft, self._target)
-            flush_to_disk(self._target.parent)
-        else:
-            publish(self.draft, self._target, self.force)
+        flush_to_disk(self.draft)
+        moves = self._moves_that_make_way()
+        try:
+            for source, destination in moves:
+                os.replace(source, destination)
+            if self.partitioned:
+                os.rename(self.draft, self._target)
+                flush_to_disk(self._target.parent)
+            else:
+                publish(self.draft, self._target, self.force)
+        except BaseException:
+            # The old output may be an input of this merge, and the work folder is about to be emptied.
+            for source, destination in reversed(moves) if self.draft.exists() else ():
+                if not source.exists():
+                    os.replace(destination, source)
+            raise
         self.checkpoint.unlink(missing_ok=True)
+
+    def _moves_that_make_way(self) -> list[tuple[Path, Path]]:
+        """No one step replaces a folder, or two files. Old events must never stand beside the new provenance."""
+        old = [self._target] if self.partitioned else []
+        new = []
+        if (companion := self.format.companion(self.path)) and (drafted := self.format.companion(self.draft)):
+            flush_to_disk(drafted)
+            companion = Path(os.path.realpath(companion))
+            old, new = [self._target, companion], [(drafted, companion)]
+        aside = [(path, self.draft.with_name(f"{self.draft.name}.old{i}")) for i, path in enumerate(old)]
+        return [move for move in aside if move[0].exists()] + new
 
 
 def _try_lock(descriptor: int) -> bool:
