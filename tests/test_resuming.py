@@ -224,3 +224,36 @@ def test_a_spec_that_fails_at_once_leaves_nothing(tmp_path):
 def test_too_little_disk_is_foretold(tmp_path):
     with pytest.warns(mcgraph.McgraphWarning, match="GB of disk"), pytest.raises(KeyboardInterrupt):
         sampler_of(PARABOLA).sample(1e16, out=tmp_path / "e.npz", progress=Interrupting(1))
+
+
+@pytest.mark.parametrize("other", [{"training_seed": 1}, {"functions": {"f": np.sqrt}}], ids=["training", "function"])
+def test_a_finished_file_does_not_discard_the_checkpoint_of_another_run(tmp_path, other):
+    out, text, first = tmp_path / "e.npz", PARABOLA.replace("x**p", "f(x)"), {"functions": {"f": np.square}}
+    sampler_of(text, **first).sample(20_000, 1, out=out)
+    with pytest.raises(KeyboardInterrupt):
+        sampler_of(text, **first | other).sample(20_000, 1, out=out, force=True, progress=Interrupting(10_000))
+    with pytest.raises(mcgraph.UsageError, match="exists"):
+        sampler_of(text, **first).sample(20_000, 1, out=out, resume=True)
+    assert checkpointed_events(out) > 0
+
+
+def test_a_finished_file_is_not_the_data_set_that_was_asked_for(tmp_path):
+    out, sampler = tmp_path / "e.parquet", sampler_of(PARABOLA)
+    sampler.sample(100, 1, out=out)
+    with pytest.raises(mcgraph.UsageError, match="exists"):
+        sampler.sample(100, 1, out=out, resume=True, partitioned=True)
+
+
+def test_the_bar_is_closed_after_reporting_a_finished_run(tmp_path):
+    class Bar(Progress):
+        shown = None
+
+        def training(self, *_):
+            self.shown = True
+
+        def close(self):
+            self.shown = self.shown and False
+
+    sampler_of(PARABOLA).sample(100, 1, out=tmp_path / "e.npz")
+    sampler_of(PARABOLA).sample(100, 1, out=tmp_path / "e.npz", resume=True, progress=(bar := Bar()))
+    assert bar.shown is False

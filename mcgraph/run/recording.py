@@ -51,7 +51,8 @@ def record(order: Order, output: Output, resume: bool, execution: Execution) -> 
     with output:
         if resume and not output.force and (file := _finished(order, output)):
             output.clear()
-            return replace(file.result, _trained=order.train())
+            with contextlib.closing(execution.progress):
+                return replace(file.result, _trained=order.train())
         resuming = resume and output.checkpoint.exists()
         output.require_free(resuming)
         with execution:
@@ -71,9 +72,14 @@ def _finished(order: Order, output: Output) -> EventFile | None:
         file = EventFile(output.path)
         if output.checkpoint.exists():
             started = Checkpoint.load(output.checkpoint).header
-            if any(started[key] != file.provenance[key] for key in ("seed", "events", "rng", "fingerprint")):
+            keys = ("seed", "events", "rng", "fingerprint", "functions", "training")
+            if any(started[key] != file.provenance[key] for key in keys):
                 return None
-        if len(file.seeds) == 1 and not _difference(file.provenance, order):
+        if (
+            len(file.seeds) == 1
+            and file.path.is_dir() == output.partitioned
+            and not _difference(file.provenance, order)
+        ):
             return file
     return None
 
