@@ -22,6 +22,7 @@ from mcgraph.run.files.output import Output
 from mcgraph.run.storage import Header, flush_to_disk
 
 _DTYPES = ("bool", "int64", "float64", "complex128")
+_ITEM_SIZES = np.array([np.dtype(name).itemsize for name in _DTYPES])
 
 
 class Spool:
@@ -57,18 +58,22 @@ class Spool:
         self._output.format.write(self._output.new_draft(), contents)
 
     def read(self, names: Sequence[str]) -> Iterator[Rows]:
-        wanted = set(names)
+        """Seeks to the named columns, since a format may ask for each of thousands in turn."""
+        asked = set(names)
+        wanted = {position: column for position, column in enumerate(self.columns) if column.name in asked}
+        sizes = np.array([column.size for column in self.columns])
         with self._path.open("rb") as file:
             while file.tell() < self._size:
-                (count,), codes = struct.unpack("<Q", file.read(8)), file.read(2 * len(self.columns))
+                (count,) = struct.unpack("<Q", file.read(8))
+                codes, constant = np.frombuffer(file.read(2 * len(sizes)), np.uint8).reshape(-1, 2).T
+                lengths = sizes * _ITEM_SIZES[codes] * np.where(constant, 1, count)
+                ends = file.tell() + lengths.cumsum()
                 rows: Rows = {}
-                for column, code, constant in zip(self.columns, codes[::2], codes[1::2], strict=True):
-                    stored = replace(column, dtype=_DTYPES[code])
-                    size = stored.nbytes * (1 if constant else count)
-                    if column.name in wanted:
-                        rows[column.name] = _values(file.read(size), stored, count)
-                    else:
-                        file.seek(size, os.SEEK_CUR)
+                for position, column in wanted.items():
+                    file.seek(ends[position] - lengths[position])
+                    stored = replace(column, dtype=_DTYPES[codes[position]])
+                    rows[column.name] = _values(file.read(lengths[position]), stored, count)
+                file.seek(ends[-1])
                 yield rows
 
 
