@@ -27,6 +27,7 @@ def _normal(first, second):
 
 _TEN = ", ".join(f"r{i}" for i in range(10))
 _SPHERE = {"z": "2*r - 1", "x": "sqrt(1 - z**2)*cos(2*pi*s)", "y": "sqrt(1 - z**2)*sin(2*pi*s)"}
+_TRANSVERSE = "sqrt(1 - c**2)*cos(2*pi*s), sqrt(1 - c**2)*sin(2*pi*s)"
 _GAUSSIANS = f"[{_normal('r0', 'r1')}, {_normal('r2', 'r3')}, {_normal('r4', 'r5')}]"
 
 #: Name → (uniforms, to, density, integral), all correct. Those that read `a` follow EARLIER.
@@ -77,6 +78,15 @@ MAPPINGS = {
     "sphere": ("r, s", _SPHERE, "1", "4*pi"),
     "simplex": ("r, s, t", {"v": "log([r, s, t])/log(r*s*t)"}, "1", "1/2"),
     "direction": ("r0, r1, r2, r3, r4, r5", {"v": f"{_GAUSSIANS}/norm({_GAUSSIANS})"}, "1", "4*pi"),
+    "rare piece": (
+        "r",
+        {"x": "where(r < 0.001, 1000*r + 1, (r - 0.001)/0.999)"},
+        "999*(0 < x < 1) + (1 < x < 2)",
+        1000,
+    ),
+    "mostly rounded to one": ("r", {"x": "1 - r**50"}, "(1 - x)**-0.98*(0 < x < 1)", 50),
+    "thin": ("r, s", {"x": "r", "y": "r + 1e-7*s"}, "(0 < x < 1)*(0 < y - x < 1e-7)", 1e-7),
+    "momentum": ("r, s", {"c": "2*r - 1", "p": f"45*a*[1, {_TRANSVERSE}, c]"}, "1", "4*pi"),
     "sequential": ("r", {"x": "a*r**(1/a)"}, "x**(a - 1)*(0 < x < a)", "a**a/a"),
     "sequential gamma": ("r, s", {"x": "-log(r*s)/a"}, "x*exp(-a*x)", "1/a**2"),
 }
@@ -104,7 +114,17 @@ def _block(*inner, keys=""):
     return f"block: {{{keys}steps: {steps(*inner)}}}"
 
 
+def _rarely(rare, usual):
+    return branch(rare=rare, usual=usual).replace("{channels", "{coefficients: {rare: 1e-8}, channels")
+
+
 CORRECT = {
+    "lost in rounding": spec(own("r", {"x": "1e9 + r"}, "1e9 < x < 1e9 + 1")),
+    "rarely cut": spec(UNIT, "cut: x > 2e-6", top="expect: {integral: 0.999998}"),
+    "rare change": spec(UNIT, top="observables: {n: 2 + (x < 4e-6)}\nexpect: {means: {n: 2.000004}}"),
+    "slow to its bound": spec(_EXPONENTIAL, "weight: x/(30 + x)", "reject: {max_weight: 1}"),
+    "pole that a share tames": spec(UNIT, "branch: {coefficients: {a: x}, channels: {a: [weight: x**-0.8], b: []}}"),
+    "pole that a loop tames": spec(UNIT, "weight: x**-0.9", *_loop("let: {t: t*x**0.3}"), "weight: t"),
     "own channel": spec(branch(own=[own(*MAPPINGS["root"])], flat=[_FLAT]), "target: exp(-x)"),
     "leak that is cut": spec(branch(own=[own("r", {"x": "sqrt(r)"}, "2*x"), "cut: x < 1"], flat=[_FLAT]), "target: 1"),
     "leak never read": spec(branch(own=[own("r", {"x": "sqrt(r)"}, "2*x")], flat=[UNIT]), "target: 1"),
@@ -195,6 +215,37 @@ FAULTY = {
         "2.loop/1.map",
         spec(*_loop(own("r", {"x": "t*r"}, "1", "min(t, 7)"), "let: {t: t + 1}", times=8)),
     ),
+    "in a loop's rare channel": (
+        "mapping",
+        "2.loop/1.branch/rare/1.map",
+        spec(*_loop(_rarely([own("r", {"x": "t*r"}, "1", "1.01*t")], [UNIT]), "let: {t: t + x}")),
+    ),
+    "after a rare channel": (
+        "mapping",
+        "2.map",
+        spec(_rarely([EARLIER], [UNIT.replace("x", "a")]), own("r", {"x": "min(a, 1)*r"}, "1", "a")),
+    ),
+    "one entry of a table": (
+        "mapping",
+        "2.map",
+        spec(
+            "map: {var: k, shape: integers, range: [0, 6]}",
+            own("r, s", {"x": "max(r, s)"}, "x", "[1, 1, 1.02, 1, 1, 1, 1][k]/2"),
+        ),
+    ),
+    "leak into a rare channel": (
+        "mapping",
+        "1.branch/usual/1.map",
+        spec(_rarely([_FLAT], [own("r", {"x": "r"}, "1")]), "target: 1"),
+    ),
+    "leak along a curve": (
+        "mapping",
+        "1.branch/short/1.map",
+        spec(
+            branch(short=[own("r", {"x": "r", "y": "x*x"}, "1")], long=[own("r", {"x": "2*r", "y": "x*x"}, "1", 2)]),
+            "target: 1",
+        ),
+    ),
     "leak": ("mapping", "1.branch/own/1.map", spec(branch(own=[own(*MAPPINGS["largest"])], flat=[_FLAT]), "target: 1")),
     "leak in the corners": (
         "mapping",
@@ -226,6 +277,12 @@ FAULTY = {
         "2.loop/1.block/3.reject",
         spec(*_loop(_block(UNIT, "weight: x**-0.05", "reject: {}", keys="normalize: true, "))),
     ),
+    "pole after a loop": ("bound", "5.reject", spec(*_loop("let: {t: t + 1}"), UNIT, "weight: x**-0.2", "reject: {}")),
+    "exceeded in a rare channel": (
+        "bound",
+        "1.branch/rare/3.reject",
+        spec(_rarely([UNIT, "weight: 2*x", "reject: {max_weight: 1}"], [UNIT])),
+    ),
     "barely exceeded": ("bound", "3.reject", spec(UNIT, "target: 2*x", "reject: {max_weight: 1.999}")),
     "exceeded in a corner": (
         "bound",
@@ -251,12 +308,25 @@ FAULTY = {
     "heavy tail": ("variance", "2.target", spec("map: {var: x, shape: normal}", "target: 1/(1 + x**2)")),
     "pole under vegas": ("variance", "2.target", spec(UNIT, "target: x**-0.75", top="sampling: vegas")),
     "pole in a loop's weight": ("variance", "2.loop/2.weight", spec(*_loop(UNIT, "weight: x**-0.7"))),
+    "pole in a rare channel": (
+        "variance",
+        "2.branch/rare/1.weight",
+        spec(UNIT, _rarely(["weight: x**-0.7"], ["weight: x"])),
+    ),
+    "pole before a loop": ("variance", "2.weight", spec(UNIT, "weight: x**-0.52", *_loop(EARLIER, "let: {t: t + a}"))),
+    "pole after a chain": (
+        "variance",
+        "3.weight",
+        spec(_CHAIN.format(0, "-x**2/2", ""), EARLIER, "weight: (a - 1)**-0.52"),
+    ),
+    "noisy integral": ("expect", "expect", spec(UNIT, "cut: x < 0.05", top="expect: {integral: 0.0505}")),
     "integral": ("expect", "expect", spec(UNIT, "target: x", top="expect: {integral: 0.505}")),
     "exact integral": ("expect", "expect", spec(UNIT, top="expect: {integral: 1.00001}")),
     "mean": ("expect", "expect", spec(UNIT, top="observables: {x: x}\nexpect: {means: {x: 0.505}}")),
     "control": ("controls", "controls", spec(UNIT, "target: exp(x)", top="controls: [{density: x, integral: 0.505}]")),
     "short burn-in": ("chains", "1.metropolis", spec(_CHAIN.format("8, step: 1", "-x**2/2", ", burn_in: 2"))),
     "nan": ("run", "2.weight", spec(UNIT, "weight: sqrt(x - 0.5)")),
+    "nan in a rare channel": ("run", "2.branch/rare/1.weight", spec(UNIT, _rarely(["weight: sqrt(x - 0.5)"], []))),
     "nothing passes": ("run", "2.cut", spec(UNIT, "cut: x > 2")),
     "strict": ("run", "3.reject", spec(UNIT, "weight: 2*x", "reject: {max_weight: 1, on_overweight: error}")),
     "endless": (
@@ -274,7 +344,10 @@ _C = spec(branch(low=[_BACKGROUND], peak=[_PEAK]), "target: exp(-s/5)/s + s/10/(
 _DIE = "map: {var: n, shape: integers, range: [1, 6]}"
 _NORMAL = spec("map: {var: x, shape: normal}")
 
+_DECADES = "map: {var: x, shape: power, exponent: -1, range: [1e-12, 1]}"
+
 EQUIVALENT = {
+    "rarely cut": (spec(UNIT, "cut: x > 2e-6"), spec(UNIT.replace("[0,", "[2e-6,"))),
     "A and B": (_A, _B),
     "B and C": (_B, _C),
     "signed": (spec(UNIT, "target: x - 1/2"), spec(own(*MAPPINGS["folded"]), "weight: x - 1/2", "reject: {}")),
@@ -289,6 +362,7 @@ DISTORTED = {
     "bump": ("x", spec(UNIT), spec(UNIT, "weight: (1 + 0.02*(0.4 < x < 0.5))/1.002")),
     "width": ("x", _NORMAL, _NORMAL.replace("normal", "normal, sigma: 1.02")),
     "signed": ("x", spec(UNIT, "target: x - 1/2"), spec(UNIT, "target: 1.02*(x - 1/2)")),
+    "low decades": ("x", spec(_DECADES), spec(_DECADES, "weight: 1 + 0.1*sign(x - 1e-10)*(x < 1e-8)")),
     "die": ("n", spec(_DIE), spec(_DIE, "weight: 1 + 0.02*((n == 2) - (n == 3))")),
     "correlation": ("v[0], v[1]", spec(_PLANE), spec(_PLANE, "weight: 1 + 0.02*v[0]*v[1]")),
     "parity": ("x[0], x[1], x[2]", spec(_cube(3)), spec(_cube(3), "weight: 1 + 0.02*prod(sign(x - 1/2))")),

@@ -25,7 +25,7 @@ def test_equivalent_specs_pass(name, small_runs):
 
 @pytest.mark.parametrize("name", DISTORTED)
 def test_a_distortion_fails_and_names_its_columns(name, request):
-    if name in ("width", "signed", "parity"):
+    if name in ("width", "signed", "parity", "low decades"):
         request.getfixturevalue("small_runs")
     columns, first, second = DISTORTED[name]
     assert [finding.node for finding in failures(first, second)] == [columns]

@@ -17,6 +17,7 @@ SLOW = {"direction", "simplex", "disc from three", "three normals"}
 #: Their fault is found in the same way as that of a cheaper one.
 ALIKE = {"dirichlet", "many integers", "coin", "geometric", "ring", "gamma", "one normal", "sawtooth", "sign and size"}
 ALIKE |= {"singular at one", "far and narrow", "huge", "with a gap", "largest", "disc", "pareto", "clipped"}
+ALIKE |= {"rare piece", "mostly rounded to one"}
 
 
 def mapping_findings(text):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from check_specs import CORRECT, FAULTY, UNIT, spec
+from check_specs import CORRECT, EARLIER, FAULTY, UNIT, spec
 from scipy import stats
 
 import mcgraph
@@ -37,6 +37,12 @@ def test_an_exact_integral_is_held_to_seven_digits():
         assert_integral(CORRECT["seven digits"], 2.3026)
 
 
+def test_an_event_too_rare_for_the_run_is_allowed_for():
+    assert assert_integral(CORRECT["rarely cut"], 0.999998, n=1000).error == 0
+    with pytest.raises(AssertionError):
+        assert_integral(CORRECT["rarely cut"], 0.98, n=1000)
+
+
 def test_a_large_error_proves_nothing():
     with pytest.raises(AssertionError, match="proves nothing"):
         assert_integral(LINEAR, 1, n=40)
@@ -49,6 +55,49 @@ def test_equivalent():
     for pair in ((LINEAR, tilted), (sampled(LINEAR), sampled(tilted, 2))):
         with pytest.raises(AssertionError, match=TELLING):
             assert_equivalent(*pair)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "words"),
+    [
+        (LINEAR + f"  - {EARLIER}", LINEAR + "  - let: {a: 1 + x**2}", "ranks of x and a"),
+        (spec(UNIT, "let: {y: sqrt(x - 0.5)}"), spec(UNIT, "let: {y: 2*sqrt(x - 0.5)}"), "against at y"),
+        (spec(UNIT, "let: {v: '[x, x]'}"), spec(UNIT, "let: {v: '[x, x, x]'}"), "size of v is 2"),
+    ],
+    ids=["correlation", "beside NaN", "size"],
+)
+def test_results_can_differ_in_more_than_their_plain_columns(first, second, words):
+    one, same, other = (sampled(text, seed, 10_000) for seed, text in enumerate((first, first, second)))
+    assert_equivalent(one, same)
+    with pytest.raises(AssertionError, match=words):
+        assert_equivalent(one, other)
+
+
+def test_results_without_events_are_compared_by_their_histograms():
+    top = "observables: {x: {value: x, bins: 3, range: [0, 1]}}"
+    flat, dented = spec(UNIT, top=top), spec(UNIT, "weight: 1 + 0.1*cos(2*pi*x)", top=top)
+    one, same, other = (
+        mcgraph.compile(mcgraph.loads(text)).integrate(100_000, seed) for seed, text in enumerate((flat, flat, dented))
+    )
+    assert_equivalent(one, same)
+    with pytest.raises(AssertionError, match="the integral with"):
+        assert_equivalent(one, other)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "law"),
+    [(np.ones_like, stats.bernoulli(0.3)), (np.ceil, stats.norm()), (lambda x: x.clip(-3, 3), stats.norm())],
+    ids=["constant", "rounded", "clipped"],
+)
+def test_values_that_the_sample_lacks_are_missed(spoil, law):
+    with pytest.raises(AssertionError, match=TELLING):
+        assert_distribution(spoil(np.random.default_rng(1).normal(size=50_000)), law)
+
+
+def test_far_tails_and_narrow_peaks_are_integrated_rightly():
+    assert_distribution(spec("map: {var: x, shape: normal, range: [9, 10]}"), stats.norm(), range=(9, 10), n=20_000)
+    peaked = spec("map: {var: x, shape: table, edges: [0, 1, 1.0001, 5], values: [1, 500, 1]}")
+    assert_distribution(peaked, lambda x: 500 if 1 < x < 1.0001 else 1, n=100_000)
 
 
 def test_distribution_takes_its_arguments_in_many_forms():

@@ -32,7 +32,8 @@ class Binning:
     centre: float
     width: float
     edges: Floats
-    bin_of_cell: Indices
+    #: None where the cells are too coarse, as for values that span many powers of ten.
+    bin_of_cell: Indices | None
     quarter_of_bin: Indices
     shares: Floats
 
@@ -49,19 +50,36 @@ class Binning:
         width = max(width, 1e-9 * abs(middle))
         centre = middle + width / math.pi**3
         cells = _cell(cuts, centre, width)
+        if _merges(values, cuts, cells):
+            inner = np.unique(cuts + 1e-9 * np.abs(cuts))
+            shares = np.bincount(np.searchsorted(inner, values), weights, len(inner) + 1).astype(float)
+            return Binning(centre, width, np.concatenate([[-np.inf], inner, [np.inf]]), None, _quarters(shares), shares)
         # Each cut gets a bin that ends with its cell, and one more edge parts the lowest value from all below it.
         ends = np.unique(np.append(_CELLS[cells], np.nextafter(_CELLS[cells[0]], np.float32(-np.inf))))
         ends = ends if cuts[0] == values[0] else ends[1:]
         bin_of_cell = np.searchsorted(ends, _CELLS)
-        shares = np.bincount(bin_of_cell[_cell(values, centre, width)], weights, len(ends) + 1)
-        quarters = (4 * (np.cumsum(shares) - shares / 2)).astype(np.intp).clip(0, 3)
+        shares = np.bincount(bin_of_cell[_cell(values, centre, width)], weights, len(ends) + 1).astype(float)
         edges = centre + width * ends.astype(float) * np.where(ends > 0, 1 + 2.0**-7, 1)
-        return Binning(
-            centre, width, np.concatenate([[-np.inf], edges, [np.inf]]), bin_of_cell, quarters, shares.astype(float)
-        )
+        edges = np.concatenate([[-np.inf], edges, [np.inf]])
+        return Binning(centre, width, edges, bin_of_cell, _quarters(shares), shares)
 
     def bins(self, values: Floats) -> Indices:
+        if self.bin_of_cell is None:
+            return np.searchsorted(self.edges[1:-1], values)
         return self.bin_of_cell.take(_cell(values, self.centre, self.width))
+
+
+def _quarters(shares: Floats) -> Indices:
+    return np.asarray((4 * (np.cumsum(shares) - shares / 2)).astype(np.intp).clip(0, 3))
+
+
+def _merges(ordered: Floats, cuts: Floats, cells: Array) -> bool:
+    """Two cuts share a cell, though the values between them vary freely, and not just by the rounding of one value."""
+    for position in np.flatnonzero((cells[1:] == cells[:-1]) & (np.diff(cuts) > 1e-6 * np.abs(cuts[1:]))):
+        between = ordered[slice(*np.searchsorted(ordered, cuts[position : position + 2]))]
+        if np.count_nonzero(np.diff(between)) > max(len(between) / 10, 30):
+            return True
+    return False
 
 
 def _cell(values: Floats, centre: float, width: float) -> Array:

@@ -27,6 +27,7 @@ _AUTO_SHARE = 0.01
 _RUINED, _POOR = 5e-4, 0.01
 #: Where no search can go, a tail this heavy stands for a weight with no bound.
 _UNBOUNDED_INDEX = 3.5
+_SLOW_INDEX = 12
 _MAP_IT = "Add a map or a channel that follows the peak, or try sampling: foam."
 
 
@@ -45,10 +46,12 @@ class _Bound:
         self.unit = float(self.bound.payload) if self.bound.is_constant else None
 
     def finding(self) -> Finding:
-        weight = Replay(self.subject.graph, self.tuning, self.reject)
+        weight = Replay(self.subject, self.tuning, self.reject)
         peak = highest_peak(weight, self.subject.stream(f"bound {self.reject.path}"))
-        if peak and peak.singular and not self.reject.tolerance:
-            growth = f"tail index {peak.index:.2f}" if peak.index < 12 else "slowly"
+        # Slow growth in a tail may end beyond the last uniform number. If max_weight holds that far, it holds.
+        contained = peak and peak.index > _SLOW_INDEX and peak.height <= 1 and self.reject.bound is not None
+        if peak and peak.singular and not (self.reject.tolerance or contained):
+            growth = "slowly" if peak.index > _SLOW_INDEX else f"tail index {peak.index:.2f}"
             return self._failed(
                 f"the weight has no bound: it diverges near {peak.place} ({growth}), a blind spot of the density "
                 "before it. Add a map or a channel that covers it, cut it off, or set a `tolerance`."
@@ -56,13 +59,13 @@ class _Bound:
         searched = weight.complete and peak is not None
         for stage in (0, 1):
             ratios = self._ratios(stage)
-            if not len(ratios):
-                return Finding("bound", self.reject.path, True, "no event reaches it, so it is not tested", True)
-            fault = self._exceeded(ratios, peak) or self._doubt(ratios, peak, searched)
-            if not fault:
-                return self._passed(ratios)
-            if self._exceeded(ratios, peak):
+            if fault := self._exceeded(ratios, peak):
                 break
+            if not len(ratios):
+                tested = "only searched" if peak else "not tested"
+                return Finding("bound", self.reject.path, True, f"no event reaches it, so it is {tested}", True)
+            if not (fault := self._doubt(ratios, peak, searched)):
+                return self._passed(ratios, peak)
         return self._failed(fault or "")
 
     def _failed(self, message: str) -> Finding:
@@ -93,11 +96,11 @@ class _Bound:
         if any(group.is_adaptive for group in self.subject.graph.groups):
             peak = None
         found = peak.height if peak and peak.height > 1 + _SEARCH_ROUNDING else 0.0
-        largest = max(float(ratios.max()), found)
+        largest = float(ratios.max(initial=found))
         if largest <= 1 + _ROUNDING:
             return None
         place = f" near {peak.place}" if peak and found else ""
-        over = np.mean(ratios > 1 + _ROUNDING)
+        over = np.count_nonzero(ratios > 1 + _ROUNDING) / max(len(ratios), 1)
         share = f"{percent(float(over))} of the events are overweight" if over else "Overweight events will be rare"
         if self.unit is None:
             return f"the weight reaches {largest:.4g} times max_weight{place}. {share}. Raise max_weight."
@@ -132,7 +135,7 @@ class _Bound:
         """The spike stands apart from the bulk, and is not just the far end of a broad distribution."""
         return bool(np.quantile(ratios, 0.99) < 10 * np.median(ratios))
 
-    def _passed(self, ratios: Floats) -> Finding:
+    def _passed(self, ratios: Floats, peak: Peak | None) -> Finding:
         acceptance, over = np.minimum(ratios, 1).mean(), np.count_nonzero(ratios > 1 + _ROUNDING)
         bound = "max_weight" if self.unit is None else f"the bound {self.unit:.4g}"
         message = f"the weight stays within {bound}"
@@ -140,6 +143,9 @@ class _Bound:
             share = np.maximum(ratios - 1, 0).sum() / ratios.sum()
             message = f"{over:,} of {len(ratios):,} weights exceed {bound}, with {share:.2g} of the integral above it"
         message += f"; acceptance {acceptance * 100:.3g}%"
+        if peak and peak.singular and not self.reject.tolerance:
+            message += f". It still grows slowly near {peak.place}, where the uniform numbers end"
+            return Finding("bound", self.reject.path, True, message, caution=True)
         return Finding("bound", self.reject.path, True, message, caution=bool(acceptance < _POOR))
 
 

@@ -41,5 +41,5 @@ def contrasts(shares: Floats) -> list[Contrast]:
         width *= 2
     rank = 2 * (np.cumsum(shares) - shares / 2) / (shares.sum() or 1) - 1
     if count > 3:
-        found += [Contrast(rank, trend="position"), Contrast(rank**2, trend="spread")]
+        found += [Contrast((rank + 1) / 2, trend="position"), Contrast(rank**2, trend="spread")]
     return found

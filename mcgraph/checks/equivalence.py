@@ -11,6 +11,7 @@ import numpy as np
 from mcgraph.arrays import Floats
 from mcgraph.checks.binning import Binning, Census, Table, events_of, take_census
 from mcgraph.checks.contrasts import contrasts
+from mcgraph.checks.expectation import coarseness, unseen
 from mcgraph.checks.report import WHOLE_SPEC, Finding
 from mcgraph.checks.significance import CONFIRMATION, WRITTEN_PRECISION, Difference, Verdict, two_stages, worst
 from mcgraph.checks.subject import Subject
@@ -18,7 +19,7 @@ from mcgraph.expr.tree import Expr
 
 #: Times the size of the other runs. A distortion of 2% moves a quantile by only a few parts in a thousand.
 _SIZE = 8
-_MOST_COLUMNS, _MOST_PAIRS = 48, 15
+_MOST_COLUMNS, _MOST_PAIRS = 48, 28
 _REMEDY = "Compare their targets, weights and ranges there."
 
 
@@ -52,9 +53,8 @@ def check_equivalence(subject: Subject, other: Subject) -> Iterator[Finding]:
         return
     names = list(first.columns)[:_MOST_COLUMNS]
     binnings = {name: Binning.of([(part.columns[name], part.weights) for part in (first, second)]) for name in names}
-    neighbours_first = sorted(combinations(range(len(names)), 2), key=lambda pair: pair[1] - pair[0])
     tables: list[Table] = [(name,) for name in names]
-    tables += [(names[one], names[two]) for one, two in neighbours_first[:_MOST_PAIRS]]
+    tables += nearest_pairs(names)
     tables += [tuple(names[start : start + 3]) for start in range(min(len(names) - 2, 3))]
 
     def measure(stage: int) -> dict[_Question, Difference]:
@@ -66,10 +66,17 @@ def check_equivalence(subject: Subject, other: Subject) -> Iterator[Finding]:
     yield from _findings(verdicts, names, other.name, len(first.columns) - len(names))
 
 
+def nearest_pairs(names: list[str]) -> list[tuple[str, str]]:
+    neighbours_first = sorted(combinations(range(len(names)), 2), key=lambda pair: pair[1] - pair[0])
+    return [(names[one], names[two]) for one, two in neighbours_first[:_MOST_PAIRS]]
+
+
 def _integrals(subject: Subject, other: Subject) -> Finding:
+    sides = {each: each.finer_stage(1, coarseness(each.integration().result.integral)) for each in (subject, other)}
+
     def measure(stage: int) -> dict[str, Difference]:
-        one, two = (each.measure("equivalence", stage + 1, each.trained()) for each in (subject, other))
-        slack = WRITTEN_PRECISION * abs(two.result.integral.value)
+        one, two = (each.measure("equivalence", stage + finer, each.trained()) for each, finer in sides.items())
+        slack = WRITTEN_PRECISION * abs(two.result.integral.value) + max(unseen(one.result), unseen(two.result))
         return {"": Difference(one.result.integral, two.result.integral, min(one.degrees, two.degrees), slack)}
 
     verdict = two_stages(measure)[""]
@@ -129,5 +136,7 @@ def _findings(verdicts: dict[_Question, Verdict], names: list[str], other: str, 
         shown = ", ".join(names[:8]) + ", …" * (len(names) > 8)
         largest = verdicts[worst(verdicts)].difference.pull if verdicts else 0.0
         message = f"the distributions of {shown} agree (largest pull {largest:+.1f} in {len(verdicts):,} comparisons)"
+        pairs = len(names) * (len(names) - 1) // 2
+        message += f"; of their {pairs:,} pairs, the nearest {_MOST_PAIRS} are compared" * (pairs > _MOST_PAIRS)
         message += f"; {left_out} more columns are not compared" * bool(left_out)
         yield Finding("against", WHOLE_SPEC, True, message, caution=bool(left_out))

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from mcgraph.checks.report import Finding
 from mcgraph.checks.significance import WRITTEN_PRECISION, Difference, two_stages
 from mcgraph.checks.subject import Measurement, Subject
-from mcgraph.run.result import Estimate
+from mcgraph.run.result import Estimate, Result
 
 INTEGRAL = "the integral"
 _ROUNDING_OF_ZERO = 1e-12
 #: Something that should happen this often in a run does happen.
 _SURELY_SEEN = 15
+_WANTED_ERROR = 1.5e-3
 
 
 def check_expectation(subject: Subject) -> Iterator[Finding]:
@@ -22,11 +23,15 @@ def check_expectation(subject: Subject) -> Iterator[Finding]:
     if expectation.integral is not None:
         expected = {INTEGRAL: expectation.integral, **expected}
 
+    rough = estimates(subject.integration())
+    finer = subject.finer_stage(0, max((coarseness(rough[what]) for what in expected if what in rough), default=0))
+
     def measure(stage: int) -> dict[str, Difference]:
-        run = subject.integration(stage)
+        run = subject.integration(finer + stage)
         found = estimates(run)
+        means = {what: mean for what, mean in found.items() if what != INTEGRAL}
         return {
-            what: against_value(found[what], value, run.degrees, None if what == INTEGRAL else run.result.event_count)
+            what: against_value(found[what], value, run.degrees, unseen(run.result, means.get(what)))
             for what, value in expected.items()
             if what in found
         }
@@ -56,13 +61,30 @@ def estimates(run: Measurement) -> dict[str, Estimate]:
     return found
 
 
-def against_value(found: Estimate, expected: float, degrees: float = math.inf, events: int | None = None) -> Difference:
-    """`events` is given for a mean, whose error of zero may only say that something rare has not happened yet."""
-    slack, error = WRITTEN_PRECISION * abs(expected), 0.0
-    if events is not None:
-        slack = slack or _ROUNDING_OF_ZERO
-        if not found.error and found.value in (0, 1):
-            slack += _SURELY_SEEN / max(events, 1)
+def coarseness(found: Estimate) -> float:
+    """How many times too large the error is for a fault of 1% to stand out. A value that may be zero has no scale."""
+    return found.error / abs(found.value) / _WANTED_ERROR if abs(found.value) > 3 * found.error else 0.0
+
+
+def unseen(result: Result, mean: Estimate | None = None) -> float:
+    """What a few rare events would do to the integral, or to a mean. No error shows it until the first one is seen."""
+    if mean is not None:
+        size = abs(mean.value) or float(not mean.error)
+        return _beyond(mean, _SURELY_SEEN * size / max(result.event_count, 1)) + _ROUNDING_OF_ZERO
+    if (trained := result._trained) and not result.integral.error:
+        exact = trained.graph.accounts(trained.findings.tuning(False)).ledger.exact
+        if exact is not None and exact.is_constant:
+            return 0.0
+    return _beyond(result.integral, _SURELY_SEEN * abs(result.integral.value) / max(result.trials, 1))
+
+
+def _beyond(found: Estimate, change: float) -> float:
+    """The part of a change that the error does not already allow for."""
+    return max(change - 2 * found.error, 0.0)
+
+
+def against_value(found: Estimate, expected: float, degrees: float, slack: float) -> Difference:
+    slack, error = slack + WRITTEN_PRECISION * abs(expected), 0.0
     if found.value * expected > 0 and abs(expected) > abs(found.value) and found.error > 0.05 * abs(found.value):
         # A count that falls short by chance understates its error too. This restores the error of the expected count.
         error = found.error * math.sqrt(expected / found.value - 1)

@@ -10,6 +10,7 @@ import numpy as np
 from mcgraph.arrays import Floats
 from mcgraph.checks.replay import Replay
 from mcgraph.errors import RunError
+from mcgraph.graph.nodes import Node
 from mcgraph.sampling.base import LARGEST_UNIFORM, SMALLEST_UNIFORM, open_uniform
 from mcgraph.stats.tail import tail_index
 
@@ -30,6 +31,8 @@ class Peak:
     singular: bool = False
     #: α in P(|w| > t) ∝ t^−α near a singularity.
     index: float = math.inf
+    #: The steps on the way to a singularity.
+    steps: frozenset[Node] = frozenset()
 
 
 def highest_peak(weight: Replay, rng: np.random.Generator) -> Peak | None:
@@ -110,7 +113,8 @@ def _judged(weight: Replay, u: Floats, heights: Floats, rng: np.random.Generator
     # The steepest singularity need not have the heaviest tail, so one of each steepness is measured.
     kinds = np.unique(np.round(powers * 20), return_index=True)[1][-_MOST_KINDS:]
     index, worst = min((_index(weight, u[:, singular[kind]], powers[kind], rng), singular[kind]) for kind in kinds)
-    return Peak(float(heights[worst]), weight.describe(u[:, worst]), True, index)
+    place = weight.describe(u[:, worst])
+    return Peak(float(heights[worst]), place, True, index, frozenset(weight.visited))
 
 
 def _power(middle: Floats, near: Floats) -> Floats:

@@ -10,10 +10,15 @@ from mcgraph.checks.subject import Subject
 from mcgraph.errors import RunError
 from mcgraph.graph.analysis import Graph
 
+#: A fault in a rare channel would stop only a long run, so trials are sent there.
+_RARE_TRIALS = 512
+
 
 def check_running(subject: Subject) -> Iterator[Finding]:
     subject.require_events()
     run = subject.integration()
+    for position, way in enumerate(subject.rare_ways):
+        subject.visit(way, _RARE_TRIALS, {}, f"run {position}")
     integral = run.result.integral
     shown = str(integral) if integral.error else f"{integral.value:.9g}"
     message = f"{run.result.trials:,} trials run, and give the integral {shown}"

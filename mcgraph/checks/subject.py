@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import zlib
 from collections.abc import Mapping, Sequence
@@ -32,6 +33,8 @@ _WORK = 1 << 23
 _SIZING_TRIALS, _SIZING_WORK = 1 << 12, 1 << 20
 _EFFICIENT_WALKERS = 512
 _ENOUGH_EVENTS, _MOST_GROWTH = 2000, 64
+#: A channel that fewer trials enter gets a visit of its own, of this many.
+_VISIT, _MOST_VISITS = 512, 16
 
 
 @dataclass(frozen=True)
@@ -76,22 +79,33 @@ class Subject:
         trained = self.trained()
         return Pilot(trained, trained.findings.tuning(False), self.stream(purpose), probe, watch)
 
-    @cached_property
+    @property
     def trials(self) -> int:
         """The size of a first-stage run: smaller where trials are dear, larger where few survive."""
+        return self._sizes[0]
+
+    def finer_stage(self, stage: int, wanted: float) -> int:
+        """The first from `stage` on that makes errors `wanted` times smaller than at stage 0, if trials are cheap."""
+        while CONFIRMATION**stage < wanted * wanted and self.trials * CONFIRMATION ** (stage + 1) <= self._sizes[1]:
+            stage += 1
+        return stage
+
+    @cached_property
+    def _sizes(self) -> tuple[int, float]:
+        """The trials of a first-stage run, and the most that the work of one run allows."""
         steps = 0.0
         if (chains := self.trained().findings.chains) and self.graph.metropolis:
             steps = chains.thin * _cost([self.graph.metropolis]) * max(1, _EFFICIENT_WALKERS / chains.walkers)
             if len(self.graph.nodes) == 1:
                 least = chains.walkers * max(_LEAST_STEPS, 3 * chains.pilot.time / chains.thin)
-                return int(min(_TRIALS, max(least, _WORK / steps)))
+                return int(min(_TRIALS, max(least, _WORK / steps))), _WORK / steps
         pilot = self.pilot("size", Probe())
         while pilot.trials < _SIZING_TRIALS and pilot.work < _SIZING_WORK:
             pilot.step(_SIZING_TRIALS)
         affordable = _WORK / (steps + _cost(self.graph.nodes) * pilot.work / pilot.trials)
         trials = max(_LEAST_TRIALS, min(_TRIALS, affordable))
         wanted = _ENOUGH_EVENTS * pilot.trials / (pilot.finished or 0.1)
-        return int(max(trials, min(wanted, _MOST_GROWTH * trials, 2 * affordable)))
+        return int(max(trials, min(wanted, _MOST_GROWTH * trials, 2 * affordable))), affordable
 
     def integration(self, stage: int = 0) -> Measurement:
         """What `integrate` does."""
@@ -123,25 +137,49 @@ class Subject:
 
     def columns_at(self, node: Node, exprs: Sequence[Expr], count: int) -> dict[Expr, Array] | None:
         """Up to `count` of the events that enter the node; None if none does. A fault elsewhere does not hide them."""
-        trace = _Steered(16 * count, dict(route(self.graph.root, node)))
+        way = dict(route(self.graph.root, node))
+        parts = [self.visit(way, count, {node: exprs}, f"columns {node.path}").values(node)]
+        with contextlib.suppress(RunError):
+            visits = enumerate(self.rare_ways if count > _VISIT else ())
+            parts += [self.visit(rare | way, _VISIT, {node: exprs}, f"visit {n}").values(node) for n, rare in visits]
+        rng, chosen = self.stream(f"rows {node.path}"), []
+        for position, part in enumerate(parts):
+            if part:
+                rows = rng.permutation(part[0].shape[-1])[: _VISIT if position else count]
+                chosen.append([column[..., rows] for column in part])
+        if not chosen:
+            return None
+        columns = [np.concatenate(pieces, axis=-1) for pieces in zip(*chosen, strict=True)]
+        rows = rng.permutation(columns[0].shape[-1])[:count]
+        return {expr: column[..., rows] for expr, column in zip(exprs, columns, strict=True)}
+
+    @cached_property
+    def rare_ways(self) -> list[dict[Branch, int]]:
+        """The channels that lead into each channel which a run hardly enters."""
+        entered = dict(zip(self.graph.nodes, self.integration().tally.nodes.entered, strict=True))
+        channels = (steps for node in self.graph.nodes if isinstance(node, Branch) for steps in node.lists)
+        firsts = sorted((steps.nodes[0] for steps in channels if steps.nodes), key=lambda node: entered[node])
+        return [dict(route(self.graph.root, node)) for node in firsts[:_MOST_VISITS] if entered[node] < _VISIT]
+
+    def visit(self, way: Mapping[Branch, int], count: int, watch: Mapping[Node, Sequence[Expr]], purpose: str) -> Trace:
+        """Sends trials down these channels until `count` are seen where it watches, or with no watch are spent."""
+        trace = _Steered(16 * count, way)
         try:
             trained = self.trained()
         except RunError:
             if self.graph.metropolis:
                 raise
             trained = Trained(self.graph, Findings(0))
-        rng = self.stream(f"columns {node.path}")
-        pilot = Pilot(trained, trained.findings.tuning(False), rng, trace, {node: exprs})
+        pilot = Pilot(trained, trained.findings.tuning(False), self.stream(purpose), trace, watch)
+        most = min(_WORK / 2, 128 * max(count, 64)) / _cost(self.graph.nodes)
         try:
-            while trace.count < count and pilot.work < _WORK / _cost(self.graph.nodes) / 2:
+            while (trace.count if watch else pilot.trials) < count and pilot.work < most:
+                trace.passed.clear()
                 pilot.step(count)
         except RunError:
             if not trace.count:
                 raise
-        if not (columns := trace.values(node)):
-            return None
-        rows = rng.permutation(columns[0].shape[-1])[:count]
-        return {expr: column[..., rows] for expr, column in zip(exprs, columns, strict=True)}
+        return trace
 
 
 def _cost(nodes: Sequence[Node]) -> float:
@@ -163,14 +201,18 @@ def route(steps: Steps, goal: Node) -> list[tuple[Branch, int]]:
 
 
 class _Steered(Trace):
-    """Sends events down the channels to a node, however rare. A loop may need its other channels in order to end."""
+    """Sends events down the channels to a node, however rare."""
 
     def __init__(self, most: int, channels: Mapping[Branch, int]) -> None:
         super().__init__(most)
         self._channels, self.count = channels, 0
+        #: In this batch. A loop may need its other channels in order to end, so it is steered in one pass only.
+        self.passed: set[Branch] = set()
 
     def forced_channel(self, branch: Branch) -> int | None:
-        return None if branch.normalize else self._channels.get(branch)
+        again = branch.normalize and branch in self.passed
+        self.passed.add(branch)
+        return None if again else self._channels.get(branch)
 
     def watched(self, node: Node, values: list[Array]) -> None:
         self.count += values[0].shape[-1]

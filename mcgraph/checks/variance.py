@@ -55,8 +55,8 @@ def check_variance(subject: Subject) -> Iterator[Finding]:
     if subject.graph.accounts(subject.trained().findings.tuning(False)).ledger.weight.is_constant:
         yield Finding("variance", WHOLE_SPEC, True, "all events have the same weight")
         return
-    node = _culprit(subject)
     peak, searched = _search(subject)
+    node = _culprit(subject, peak)
     if peak and peak.index < _CRITICAL_INDEX:
         lost = "variance" if peak.index > 1.02 else "integral, let alone the variance,"
         cause = f"the weight has tail index {peak.index:.2f}, so the {lost} is infinite and errors mean nothing"
@@ -94,17 +94,17 @@ def _passed(node: str, peak: Peak | None, searched: bool, tail: Tail) -> Finding
 def _search(subject: Subject) -> tuple[Peak | None, bool]:
     """The worst peak, and whether the search saw the whole spec."""
     graph, peaks = subject.graph, []
+    # A control may cancel a singularity, which only the scores show.
+    if graph.controls:
+        return None, False
     last = [node for node in graph.root.nodes if not isinstance(node, Let)][-1:]
     # Events have other weights than `integrate` sees where something follows the last reject.
     reweighted = bool(graph.rejects) and not isinstance(last[0], Reject)
     for for_events in (False, True)[: 1 + reweighted]:
-        weight = Replay(graph, subject.trained(for_events).findings.tuning(for_events), None)
-        # A control may cancel a singularity, which only the scores show.
-        if not weight.complete or graph.controls:
-            return None, False
+        weight = Replay(subject, subject.trained(for_events).findings.tuning(for_events), None)
         if peak := highest_peak(weight, subject.stream("variance")):
             peaks.append(peak)
-    return min(peaks, key=lambda peak: peak.index, default=None), bool(peaks)
+    return min(peaks, key=lambda peak: peak.index, default=None), bool(peaks) and weight.complete
 
 
 def _scores(subject: Subject, stage: int) -> Floats:
@@ -120,16 +120,17 @@ def _scores(subject: Subject, stage: int) -> Floats:
     return np.concatenate(scores)
 
 
-def _culprit(subject: Subject) -> str:
-    """The step after which the largest weight stands out most."""
+def _culprit(subject: Subject, peak: Peak | None) -> str:
+    """Of the steps on the way to the peak, the one after which the largest weight stands out most."""
 
     def weighs(node: Node) -> bool:
         return (isinstance(node, Factor) and node.kind != "cut") or (isinstance(node, Map) and node.may_be_empty)
 
     culprit, record = WHOLE_SPEC, -math.inf
     for node, seen in zip(subject.graph.nodes, subject.integration().result.nodes, strict=True):
-        if weighs(node) and seen.passed and seen.mean_weight:
-            spread = seen.max_weight / abs(seen.mean_weight) * seen.passed / seen.entered
+        if weighs(node) and not (peak and peak.singular and node not in peak.steps):
+            known = seen.passed and seen.mean_weight
+            spread = seen.max_weight / abs(seen.mean_weight) * seen.passed / seen.entered if known else 0.0
             if spread > 3 * record:
                 culprit, record = node.path, spread
     return culprit

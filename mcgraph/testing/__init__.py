@@ -50,8 +50,8 @@ def assert_integral(
     from mcgraph.testing.integral import integral_fault
     from mcgraph.testing.sources import integral_of
 
-    found = integral_of(source, n, options)
-    if fault := integral_fault(found, expected, sigmas, rtol, max_error):
+    found, unseen = integral_of(source, n, options)
+    if fault := integral_fault(found, unseen, expected, sigmas, rtol, max_error):
         raise AssertionError(fault)
     return found
 
@@ -72,6 +72,7 @@ def assert_distribution(
         assert_distribution(values, lambda x: x**2, weights=weights, range=(0, 1))
 
     A callable is normalised over `range`, or else over the span of the values. On whole numbers it is a pmf.
+    Values outside `range` are left out.
     """
     __tracebackhide__ = True
     from mcgraph.testing.distribution import distribution_fault

@@ -17,7 +17,7 @@ from mcgraph.run.result import Estimate
 from mcgraph.testing.sources import Sample
 
 _EVENTS_A_BIN = 40
-_MOST_TERMS = 1_000_000
+_MOST_TERMS, _KNOTS = 1_000_000, 400
 #: Of the numerical integration, as a share of the whole.
 _PRECISION = 1e-5
 
@@ -28,11 +28,13 @@ def distribution_fault(sample: Sample, law: Any, ends: tuple[float, float] | Non
     whole = bool(np.all(sample.values == np.round(sample.values)) and np.abs(sample.values).max() < 2**53)
     has_cdf = hasattr(law, "cdf")
     low, high = ends or ((-np.inf, np.inf) if has_cdf else (sample.values.min(), sample.values.max()))
+    if low == high:
+        raise UsageError(f"{sample.name} is {low:g} for every event, which spans nothing", "Give a `range`.")
     if fault := _outside_support(sample, law, low, high):
         return fault
-    edges = _edges(sample, np.ceil(low) - 1 if whole else np.nextafter(low, -np.inf), high)
+    edges = _edges(sample, np.ceil(low) - 1 if whole else np.nextafter(low, -np.inf), high, whole)
     with np.errstate(all="ignore"):
-        masses = np.diff(law.cdf(edges)) if has_cdf else _masses(law, edges, whole)
+        masses = _steps_of_cdf(law, edges) if has_cdf else _masses(law, edges, whole, sample.values)
     if not (np.isfinite(masses).all() and masses.sum()):
         cause = f"the distribution's integral from {low:g} to {high:g} is {masses.sum():g}"
         raise AssertionError(f"{cause}, though {sample.name} has events there")
@@ -63,7 +65,7 @@ def _outside_support(sample: Sample, law: Any, low: float, high: float) -> str |
     )
 
 
-def _edges(sample: Sample, low: float, high: float) -> Floats:
+def _edges(sample: Sample, low: float, high: float, whole: bool) -> Floats:
     inside = (low < sample.values) & (sample.values <= high)
     if not inside.any():
         raise AssertionError(f"no value of {sample.name} lies between {low:g} and {high:g}")
@@ -73,10 +75,20 @@ def _edges(sample: Sample, low: float, high: float) -> Floats:
     least = _EVENTS_A_BIN * sample.correlation * (weights**2).sum() / weights.sum() ** 2
     levels = LEVELS[(least < LEVELS) & (least < 1 - LEVELS)] if least < 1 / 32 else np.arange(least, 1 - least, least)
     cuts = values[np.searchsorted(np.cumsum(weights), np.append(levels, 0.5) * weights.sum())]
-    return np.unique(np.concatenate([[low], cuts, [high]]))
+    # Bins that hold no event show what the sample lacks. Where weights vary, rare heavy events might yet fill the ends.
+    gaps = cuts - 0.5 if whole else []
+    ends = [np.nextafter(values[0], -np.inf), values[-1]] if weights.min() == 1 and sample.correlation == 1 else []
+    return np.unique(np.concatenate([[low], cuts, gaps, ends, [high]]))
 
 
-def _masses(pdf: Callable[..., Any], edges: Floats, whole: bool) -> Floats:
+def _steps_of_cdf(law: Any, edges: Floats) -> Floats:
+    """In the upper half by the complement, since a cdf near 1 has no digits left."""
+    below, complement = law.cdf(edges), getattr(law, "sf", None) or getattr(law, "ccdf", None)
+    above = complement(edges) if complement else 1 - below
+    return np.asarray(np.where(below[:-1] > 0.5, -np.diff(above), np.diff(below)))
+
+
+def _masses(pdf: Callable[..., Any], edges: Floats, whole: bool, values: Floats) -> Floats:
     from scipy.integrate import IntegrationWarning, quad
 
     def at(x: float) -> float:
@@ -92,9 +104,14 @@ def _masses(pdf: Callable[..., Any], edges: Floats, whole: bool) -> Floats:
         terms = np.array([_term(pdf, k) for k in range(int(edges[0]) + 1, int(np.floor(edges[-1])) + 1)])
         below: Floats = np.concatenate([[0], np.cumsum(terms)])[(np.floor(edges) - edges[0]).astype(int)]
         return np.diff(below)
+    # Quadrature would step over a narrow peak, so the values show it where to look.
+    knots = np.union1d(edges, np.clip(np.sort(values)[:: len(values) // _KNOTS + 1], edges[0], edges[-1]))
+    widths = np.pad(np.diff(knots), 2)
+    uneven = widths[2:-2] > 30 * np.min([widths[:-4], widths[1:-3], widths[3:-1], widths[4:]], axis=0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", IntegrationWarning)
-        return np.array([_integral(at, quad, low, high, edges) for low, high in pairwise(edges)])
+        pieces = [_integral(at, quad, *ends, edges, fine) for ends, fine in zip(pairwise(knots), uneven, strict=True)]
+    return np.asarray(np.add.reduceat(pieces, np.searchsorted(knots, edges[:-1])))
 
 
 def _term(pmf: Callable[..., Any], k: int) -> float:
@@ -104,12 +121,17 @@ def _term(pmf: Callable[..., Any], k: int) -> float:
         return float(np.asarray(pmf(np.array([k]))).item())
 
 
-def _integral(pdf: Callable[[float], float], quad: Callable[..., Any], low: float, high: float, edges: Floats) -> float:
-    """A bin may be far wider than the part that holds its mass, so it is cut ever more finely towards each end."""
+def _integral(
+    pdf: Callable[[float], float], quad: Callable[..., Any], low: float, high: float, edges: Floats, fine: bool
+) -> float:
+    """A piece may be far wider than the part that holds its mass. `fine` cuts it ever more finely towards each end."""
     finite = edges[np.isfinite(edges)]
     if np.isfinite(low) and np.isfinite(high):
-        steps = (high - low) * np.geomspace(1e-6, 0.1, 6)
+        steps = (high - low) * np.geomspace(1e-6, 0.1, 6 * int(fine))
         cuts = np.concatenate([[low], low + steps, high - steps[::-1], [high]])
+        if np.sign(low) == np.sign(high) != 0:
+            decades = abs(np.log10(abs(high)) - np.log10(abs(low)))
+            cuts = np.union1d(cuts, np.geomspace(low, high, int(decades) + 2))
     else:
         steps = (np.ptp(finite) or 1.0) * np.geomspace(1e-3, 1e9, 13)
         cuts = np.concatenate([[low], low + steps] if np.isfinite(low) else [high - steps[::-1], [high]])

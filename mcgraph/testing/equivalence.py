@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from mcgraph import checks
+from mcgraph.arrays import Floats
 from mcgraph.checks.contrasts import LEVELS, contrasts
+from mcgraph.checks.equivalence import nearest_pairs
+from mcgraph.checks.expectation import unseen
 from mcgraph.checks.report import WHOLE_SPEC, Finding, Report
 from mcgraph.checks.significance import LEVEL, WRITTEN_PRECISION, Difference
 from mcgraph.errors import UsageError
@@ -28,18 +34,56 @@ def equivalence_report(first: Any, second: Any, options: Mapping[str, Any]) -> R
 
 
 def _result_findings(first: Result, second: Result) -> Iterator[Finding]:
-    slack = WRITTEN_PRECISION * abs(second.integral.value)
+    slack = WRITTEN_PRECISION * abs(second.integral.value) + max(unseen(first), unseen(second))
     differences = {(WHOLE_SPEC, "the integral"): Difference(first.integral, second.integral, slack=slack)}
-    for name in first.observables.keys() & second.observables.keys():
+    for name in sorted(first.observables.keys() & second.observables.keys()):
         one, two = (Estimate(r.observables[name].mean, r.observables[name].error) for r in (first, second))
-        differences[name, f"the mean of {name}"] = Difference(one, two, slack=1e-9 * abs(two.value))
+        differences[name, f"the mean of {name}"] = Difference(
+            one, two, slack=max(unseen(first, one), unseen(second, two))
+        )
+        differences |= {(name, what): found for what, found in _in_histograms(name, first, second)}
+    for name in sorted(first.events.keys() & second.events.keys()):
+        sizes = [math.prod(result.events[name].shape[1:]) for result in (first, second)]
+        if sizes[0] != sizes[1]:
+            yield Finding("against", name, False, f"the size of {name} is {sizes[0]}, expected {sizes[1]}")
     ours, theirs = samples_in(first), samples_in(second)
-    for name in (name for name in ours if name in theirs):
-        differences |= {(name, what): found for what, found in _differences(ours[name], theirs[name])}
+    common = {name: (_ordered(ours[name]), _ordered(theirs[name])) for name in ours if name in theirs}
+    quarters = {name: _quarters(*pair) for name, pair in common.items()}
+    for left, right in nearest_pairs(list(common)):
+        name = f"the product of the ranks of {left} and {right}"
+        products = (a * b for a, b in zip(quarters[left], quarters[right], strict=True))
+        own, other = (
+            replace(each, name=name, values=values) for each, values in zip(common[left], products, strict=True)
+        )
+        differences |= {(f"{left}, {right}", what): found for what, found in _differences(own, other)}
+    for name, pair in common.items():
+        differences |= {(name, what): found for what, found in _differences(*pair)}
     for name in dict.fromkeys(node for node, _ in differences):
         key = max((key for key in differences if key[0] == name), key=lambda key: abs(differences[key].pull))
         ok = differences[key].chance > LEVEL / len(differences)
         yield Finding("against", name, ok, f"{key[1]} is {differences[key]}")
+
+
+def _in_histograms(name: str, first: Result, second: Result) -> Iterator[tuple[str, Difference]]:
+    """The bins that are full enough for their errors to be trusted. Results of `integrate` have no events."""
+    one, two = (result.observables[name].histogram for result in (first, second))
+    if one is None or two is None or not np.array_equal(one.edges, two.edges):
+        return
+    for position, (low, high) in enumerate(pairwise([-math.inf, *one.edges, math.inf])):
+        pair = [Estimate(float(each.values[position]), float(each.errors[position])) for each in (one, two)]
+        if all(abs(each.value) > 15 * each.error for each in pair):
+            slack = max(unseen(first), unseen(second)) + WRITTEN_PRECISION * abs(second.integral.value)
+            yield f"the integral with {low:.6g} ≤ {name} < {high:.6g}", Difference(pair[0], pair[1], slack=slack)
+
+
+def _ordered(sample: Sample) -> Sample:
+    """NaN and the infinities become values that quantiles can handle."""
+    return replace(sample, values=np.nan_to_num(sample.values, nan=2e300, posinf=1e300, neginf=-1e300))
+
+
+def _quarters(one: Sample, two: Sample) -> list[Floats]:
+    cuts = np.quantile(np.concatenate([one.values, two.values]), [0.25, 0.5, 0.75], method="lower")
+    return [np.searchsorted(cuts + 1e-12 * np.abs(cuts), each.values).astype(float) - 1.5 for each in (one, two)]
 
 
 def _differences(one: Sample, two: Sample) -> Iterator[tuple[str, Difference]]:

@@ -14,6 +14,7 @@ import numpy as np
 from mcgraph import checks
 from mcgraph.arrays import Floats
 from mcgraph.checks.binning import real_columns
+from mcgraph.checks.expectation import unseen
 from mcgraph.errors import McgraphWarning, UsageError, suggestion
 from mcgraph.run.result import Batch, Estimate, Result
 from mcgraph.run.sampler import Sampler
@@ -83,11 +84,13 @@ def _refuse(options: Mapping[str, Any]) -> None:
         raise UsageError(f"{', '.join(options)} can apply only to a spec, and this is already run", "Leave it out.")
 
 
-def integral_of(source: Any, n: float, options: Mapping[str, Any]) -> Estimate:
-    if not isinstance(source, Result | Estimate):
-        return _run(source, False, n, options).integral
-    _refuse(options)
-    return source if isinstance(source, Estimate) else source.integral
+def integral_of(source: Any, n: float, options: Mapping[str, Any]) -> tuple[Estimate, float]:
+    """With what events too rare for the run could add to it."""
+    if isinstance(source, Result | Estimate):
+        _refuse(options)
+    else:
+        source = _run(source, False, n, options)
+    return (source, 0.0) if isinstance(source, Estimate) else (source.integral, unseen(source))
 
 
 def sorted_arguments(described: Sequence[Any], var: str | None, pdf: Any, weights: Any) -> tuple[str | None, Any, Any]:

@@ -20,6 +20,7 @@ from mcgraph.graph.nodes import OwnMap
 _SETTINGS = 1 << 15
 #: A surface of more dimensions, drawn with spare uniform numbers, is a phase space with a measure of its own.
 _LARGEST_SURFACE = 4
+_OTHER_MEASURE = "If the density is meant in other variables, map those, and derive the rest in a `let`."
 
 
 def check_mappings(subject: Subject) -> Iterator[Finding]:
@@ -39,9 +40,12 @@ def _outcomes(subject: Subject, node: OwnMap, level: float) -> Iterator[Outcome]
         yield Outcome(False, fault)
         return
     try:
-        yield (outcome := _density(claim, geometry, level, rng))
-        if outcome.ok and (leak := find_leak(subject, claim, geometry, rng)):
-            yield leak
+        outcome = _density(claim, geometry, level, rng)
+        if geometry.is_surface and not outcome.ok:
+            outcome = Outcome(False, f"{outcome.message} {_OTHER_MEASURE}")
+        yield outcome
+        if outcome.ok and not (geometry.is_surface and geometry.rank > _LARGEST_SURFACE):
+            yield from filter(None, [find_leak(subject, claim, geometry, rng)])
     except RunError as error:
         yield Outcome(True, f"it is not fully tested: outside the mapping's own points, {error.cause}", caution=True)
 
@@ -50,7 +54,7 @@ def _density(claim: Claim, geometry: Geometry, level: float, rng: np.random.Gene
     outcome = compare_pointwise(claim, geometry, rng) if geometry.rank == claim.uniforms else None
     if outcome and not (outcome.ok and geometry.has_atoms):
         return outcome
-    if geometry.is_surface and (geometry.rank > _LARGEST_SURFACE or len(geometry.measures) < 2):
+    if geometry.is_surface and (geometry.rank > _LARGEST_SURFACE or geometry.chart is None):
         cause = f"its {len(claim.names)} coordinates fill only {geometry.rank} dimensions, so its density is not tested"
         return Outcome(True, f"{cause}. Hold it to a known integral with `expect`.", caution=True)
     return compare_frequencies(claim, geometry, level, rng)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import combinations, islice
 
 import numpy as np
@@ -15,11 +16,17 @@ from mcgraph.expr.tree import Expr, frontier, postorder
 from mcgraph.graph.nodes import OwnMap
 from mcgraph.sampling.base import open_uniform
 
-#: How volume is measured where the points lie on a surface: by these coordinates, or with None by its area.
-Measure = tuple[int, ...] | None
-
 _MOST_MEASURES = 20
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Where the points lie on a surface, volume is that of its shadow on some of the smooth coordinates."""
+
+    axes: tuple[int, ...]
+    #: That of their direction alone: a solid angle.
+    angular: bool = False
 
 
 def earlier_variables(node: OwnMap) -> list[Expr]:
@@ -35,6 +42,8 @@ class Claim:
         self.rows = next((column.shape[-1] for column in earlier.values()), 1)
         values = self.given(np.zeros(2, np.intp)) | {u: np.full(2, 0.4) for u in node.uniforms.values()}
         self._dims = [np.shape(evaluate(image, values))[:-1] for image in node.images]
+        #: For each coordinate, the number of its variable.
+        self.owners = np.repeat(np.arange(len(self._dims)), [math.prod(dims) for dims in self._dims])
         self.names = [
             name + (f"[{position}]" if dims else "")
             for name, dims in zip(node.gives, self._dims, strict=True)
@@ -102,29 +111,46 @@ class Geometry:
         self.discrete: Indices = np.setdiff1d(np.arange(len(x)), self.smooth)
         #: Some smooth coordinate stays put for a part of the cube.
         self.has_atoms = bool(still[self.smooth].any())
-        slopes = np.nan_to_num(claim.jacobian(u[:, :32], rows[:32])[:, self.smooth], posinf=0, neginf=0)
-        self._slopes = unit_rows(slopes)[0]
+        both = (claim.jacobian(u[:, :32], rows[:32], step)[:, self.smooth] for step in (1e-5, 3.7e-5))
+        self._slopes, others = (unit_rows(np.nan_to_num(slopes, posinf=0, neginf=0))[0] for slopes in both)
+        # A thin region has a small slope across it. Only one that is lost in the noise is taken for none.
+        noise = np.abs(self._slopes - others).max(axis=(1, 2), initial=0)
+        self._least = np.clip(100 * np.maximum(noise, np.median(noise)), 1e-9, 1e-6)[:, None]
         self.rank = self.rank_of(tuple(range(len(self.smooth))))
         self.is_surface = self.rank < len(self.smooth)
-        self.measures: list[Measure] = [tuple(range(self.rank))]
+        #: Newton's method cannot resolve the region from side to side.
+        self.is_thin = self.rank_of(tuple(range(len(self.smooth))), 1e-5) < self.rank
+        self.measures: list[Measure] = [Measure(tuple(range(self.rank)))]
+        #: Coordinates that tell the points apart.
+        self.chart: Measure | None = self.measures[0]
         if self.is_surface:
             subsets = islice(combinations(range(len(self.smooth)), self.rank), 10 * _MOST_MEASURES)
             charts = (subset for subset in subsets if self.rank_of(subset) == self.rank)
-            self.measures = [None, *islice(charts, _MOST_MEASURES)]
+            self.measures = [Measure(axes) for axes in islice(charts, _MOST_MEASURES)]
+            self.chart = self.measures[0] if self.measures else None
+            owners, whole_point = claim.owners[self.smooth], tuple(range(len(self.smooth)))
+            groups = [whole_point, *(tuple(np.flatnonzero(owners == owner).tolist()) for owner in np.unique(owners))]
+            spans = [axes for axes in dict.fromkeys(groups) if len(axes) > self.rank == self.rank_of(axes)]
+            self.measures[:0] = [Measure(axes) for axes in spans]
+            self.measures += [Measure(axes, angular=True) for axes in spans if len(axes) == self.rank + 1]
 
-    def rank_of(self, subset: tuple[int, ...]) -> int:
+    def rank_of(self, subset: tuple[int, ...], least: float | None = None) -> int:
         if not subset:
             return 0
-        ranks = (np.linalg.svd(self._slopes[:, list(subset)], compute_uv=False) > 1e-6).sum(axis=1)
+        ranks = (np.linalg.svd(self._slopes[:, list(subset)], compute_uv=False) > (least or self._least)).sum(axis=1)
         return int(np.sort(ranks)[-len(ranks) // 4])
 
     def wording(self, claim: Claim, measure: Measure) -> str:
         """How the density is read, where there is a choice."""
         if not self.is_surface:
             return ""
-        if measure is None:
-            return f", read per unit of the {self.rank}-dimensional surface that the points lie on"
-        return f", read as a density in {', '.join(claim.names[self.smooth[axis]] for axis in measure)}"
+        names = ", ".join(claim.names[self.smooth[axis]] for axis in measure.axes)
+        if measure.angular:
+            return f", read per unit of the angle that ({names}) points to"
+        if len(measure.axes) > self.rank:
+            subject = "the points lie" if len(measure.axes) == len(self.smooth) else f"({names}) lies"
+            return f", read per unit of the {self.rank}-dimensional surface that {subject} on"
+        return f", read as a density in {names}"
 
 
 def unit_rows(matrices: Floats) -> tuple[Floats, Floats]:
@@ -133,8 +159,13 @@ def unit_rows(matrices: Floats) -> tuple[Floats, Floats]:
     return matrices / np.where(scales > 0, scales, 1.0)[:, :, None], scales
 
 
-def volume(tangents: Floats, measure: Measure) -> Floats:
-    """The volume spanned by the columns of each matrix."""
-    square = np.einsum("nik,nil->nkl", tangents, tangents) if measure is None else tangents[:, list(measure)]
+def volume(tangents: Floats, x: Floats, measure: Measure) -> Floats:
+    """The volume spanned by the columns of each matrix, at the smooth coordinates x."""
+    square = tangents[:, list(measure.axes)]
+    if measure.angular:
+        point = x[list(measure.axes)].T[:, :, None]
+        square = np.concatenate([square, point], axis=2) / np.linalg.norm(point, axis=1, keepdims=True)
+    if is_area := square.shape[1] > square.shape[2]:
+        square = np.einsum("nik,nil->nkl", square, square)
     size: Floats = np.abs(square[:, 0, 0] if square.shape[1] == 1 else np.linalg.det(square))
-    return np.sqrt(size) if measure is None else size
+    return np.sqrt(size) if is_area else size

@@ -28,7 +28,7 @@ from mcgraph.sampling.base import LARGEST_UNIFORM, SMALLEST_UNIFORM
 _REPLICAS, _POINTS, _TRAINING = 32, 1 << 11, 1 << 15
 #: The relative error of the total at which a fault of 1% stands out.
 _WANTED_ERROR = 1.2e-3
-_BINS, _MOST_PAIRS, _MOST_SETTINGS = 16, 10, 8
+_BINS, _MOST_PAIRS, _MOST_SETTINGS = 16, 10, 12
 #: Ranges of bins, each tested as one region.
 _RANGES = [(low, low + width) for width in (8, 4, 1) for low in range(0, _BINS - width + 1, max(width // 2, 1))]
 
@@ -54,7 +54,7 @@ def compare_frequencies(claim: Claim, geometry: Geometry, level: float, rng: np.
 
 
 def _settings(claim: Claim) -> list[int]:
-    """Rows of the earlier variables: one for each outcome of the conditions on them, then extremes and middles."""
+    """Rows of the earlier variables: for each outcome of a condition, each of few values, extremes and middles."""
     rows = np.arange(claim.rows)
     x = np.zeros((len(claim.names), claim.rows))
     chosen = [] if claim.earlier else [0]
@@ -63,7 +63,10 @@ def _settings(claim: Claim) -> list[int]:
         truths = np.concatenate([claim.value(test, x, rows).reshape(-1, claim.rows) for test in conditions])
         chosen += np.unique(truths, axis=1, return_index=True)[1].tolist()
     columns = [part for column in claim.earlier.values() for part in np.real(column).reshape(-1, claim.rows)]
-    for quantile in (0.01, 0.99, 0.5, 0.25, 0.75):
+    for column in columns:
+        firsts = np.unique(column, return_index=True)[1]
+        chosen += firsts.tolist() * (len(firsts) <= _MOST_SETTINGS)
+    for quantile in (0.001, 0.999, 0.5, 0.25, 0.75):
         chosen += [int(np.argsort(column)[int(quantile * claim.rows)]) for column in columns[:4]]
     distinct = {tuple(column[row] for column in columns): row for row in chosen}
     return list(distinct.values())[:_MOST_SETTINGS]
@@ -82,8 +85,8 @@ class _Bridge:
     def __init__(self, claim: Claim, geometry: Geometry, row: int, rng: np.random.Generator) -> None:
         self.claim, self.geometry, self.row, self.rng = claim, geometry, row, rng
         self.measure = geometry.measures[0]
-        chart = next(measure for measure in geometry.measures if measure is not None)
-        self.chart, self.smooth = chart, geometry.smooth[list(chart)]
+        assert geometry.chart is not None
+        self.chart, self.smooth = geometry.chart, geometry.smooth[list(geometry.chart.axes)]
         self.coordinates = np.concatenate([self.smooth, geometry.discrete])
         x = claim.image(claim.draw(rng, _TRAINING)[0], np.full(_TRAINING, row))
         self.axes = [Axis(x[axis], axis in geometry.discrete) for axis in self.coordinates]
@@ -97,7 +100,7 @@ class _Bridge:
         error = first[()].found.error / (first[()].expected.value or 1e-300)
         if error > _WANTED_ERROR and first[()].chance > 1e-9:
             cost = len(self.claim.names) * (self.claim.uniforms if inverting else 1)
-            self.points *= int(min((error / _WANTED_ERROR) ** 2 + 1, 8, max(2, 64 // cost)))
+            self.points *= int(min(min(error / _WANTED_ERROR, 3) ** 2 + 1, 8, max(2, 64 // cost)))
             first = self._sample(self.points, inverting)
         if not inverting and self._may_leak(first, SUSPICIOUS / 100):
             inverting, self.points = True, min(self.points, 2 * _POINTS)
@@ -155,18 +158,18 @@ class _Bridge:
                 lifted = self.claim.image(uniform_of(logits), rows)
                 if is_mapped:
                     solved &= (np.abs(lifted - x) <= 1e-3 * np.nanstd(x, axis=1, keepdims=True) + 1e-9 * abs(x)).all(0)
-                x, factors = lifted, self._stretch(uniform_of(logits), rows)
+                x, factors = lifted, self._stretch(uniform_of(logits), lifted[self.geometry.smooth], rows)
             reference = reference * solved
         claimed = np.zeros(len(rows))
         live = np.flatnonzero(reference > 0)
         claimed[live] = self.claim.pdf(x[:, live], rows[live])
         return _Side(reference, {way: np.fmax(claimed * factor, 0) for way, factor in factors.items()}, bins)
 
-    def _stretch(self, u: Floats, rows: Indices) -> dict[Measure, Floats | float]:
+    def _stretch(self, u: Floats, x: Floats, rows: Indices) -> dict[Measure, Floats | float]:
         """Each measure of the surface, per unit volume of the chart."""
         slopes = np.nan_to_num(self.claim.jacobian(u, rows)[:, self.geometry.smooth])
-        tangents = slopes @ slopes[:, list(self.chart)].transpose(0, 2, 1)
-        return {way: volume(tangents, way) / volume(tangents, self.chart) for way in self.geometry.measures}
+        tangents = slopes @ slopes[:, list(self.chart.axes)].transpose(0, 2, 1)
+        return {way: volume(tangents, x, way) / volume(tangents, x, self.chart) for way in self.geometry.measures}
 
     def _differences(self, mapped: _Side, drawn: _Side, measure: Measure, points: int) -> dict[Region, Difference]:
         true = self._sums(np.nan_to_num(1 / (1 + mapped.claimed[measure] / mapped.reference)), mapped.bins, points)

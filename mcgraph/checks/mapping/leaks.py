@@ -22,17 +22,15 @@ from mcgraph.expr.tree import Expr, frontier
 from mcgraph.graph.nodes import Block, Branch, Factor, Map, Node, OwnMap, Steps, Target
 
 _POINTS, _ATTEMPTS, _SUSPECTS = 1 << 13, 12, 256
-_LEAST_LEAKS = 5
+_LEAST_LEAKS, _DOUBTED = 5, 24
 
 
 def find_leak(subject: Subject, claim: Claim, geometry: Geometry, rng: np.random.Generator) -> Outcome | None:
-    if geometry.is_surface:
-        return None
     count = max(256, min(_POINTS, 8 * _POINTS // (claim.uniforms * len(claim.names))))
     for target, conditions in _readers(subject.graph.root, claim.node)[1]:
         if fault := _from_other_channels(subject, claim, geometry, target, conditions, count, rng):
             return Outcome(False, fault)
-    return _beyond_the_edge(claim, geometry, count // 4, rng) if len(geometry.smooth) else None
+    return _beyond_the_edge(claim, geometry, count // 4, rng) if geometry.rank and not geometry.is_surface else None
 
 
 def _readers(steps: Steps, node: OwnMap) -> tuple[list[Expr], list[tuple[Target, list[Expr]]]]:
@@ -95,7 +93,7 @@ def _from_other_channels(
     place = there.describe(y[:, leaks[0]], rows[leaks[0]])
     return (
         f"the density is not zero outside the region that the mapping reaches, as at {place}. {target.path} adds it "
-        f"to the other channels' there, so {percent(share * size / total)} of the events get "
+        f"to the other channels' there, so {percent(share * size / total)} of the events tried get "
         f"a wrong weight. {_indicator(claim, geometry, rng)}"
     )
 
@@ -145,7 +143,15 @@ def _unreached(
     middle = claim.image(np.full((claim.uniforms, len(tried)), 0.47), rows[tried])
     inward[geometry.smooth] += 1e-6 * (middle - inward)[geometry.smooth]
     leaks = tried[lost(inward, rows[tried], _ATTEMPTS)]
+    if geometry.is_surface:
+        leaks = leaks[lost(y[:, leaks], rows[leaks], _ATTEMPTS)]
     share = len(leaks) / max(len(tried), 1) * len(suspects) / len(rows)
+    if len(leaks) >= _LEAST_LEAKS:
+        leaks = leaks[:_DOUBTED]
+        # The suspects that were found after all may show the way to the others.
+        both = np.concatenate([leaks, np.setdiff1d(tried, leaks)[:_DOUBTED]])
+        missed = ~inverse.search_widely(y[:, both], rows[both], rng)[: len(leaks)]
+        leaks, share = leaks[missed], share * float(missed.mean())
     if len(leaks) < _LEAST_LEAKS:
         return leaks[:0], 0.0
     # A search that loses points known to be reached proves little. These lie further out than most.

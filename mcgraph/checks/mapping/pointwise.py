@@ -56,9 +56,10 @@ def where_density_vanishes(claim: Claim, geometry: Geometry, rng: np.random.Gene
     wrong = ~(claim.pdf(x, rows) > 0)
     # A point that was rounded onto an edge is not outside it.
     inward = np.zeros_like(x)
-    inward[geometry.smooth] = np.sign(claim.image(np.full_like(u, 0.47), rows) - x)[geometry.smooth]
-    for size in (1e-15, 1e-12) if wrong.any() else ():
-        wrong &= ~(claim.pdf(x + inward * (size * np.abs(x) + 1e-300), rows) > 0)
+    for inside in (0.47, 0.02, 0.98) if wrong.any() else ():
+        inward[geometry.smooth] = np.sign(claim.image(np.full_like(u, inside), rows) - x)[geometry.smooth]
+        for size in (1e-15, 1e-12):
+            wrong &= ~(claim.pdf(x + inward * (size * np.abs(x) + 1e-300), rows) > 0)
     if np.count_nonzero(wrong) < _LEAST_WRONG:
         return None
     at = int(wrong.argmax())
@@ -87,12 +88,12 @@ def compare_pointwise(claim: Claim, geometry: Geometry, rng: np.random.Generator
     targets = np.union1d(usable[:count], usable[np.argsort(points.ratio[usable])[-count // 8 :]])
     summed, ways, recall = _summed(claim, geometry, measure, points, targets, rng)
     reading = geometry.wording(claim, measure)
-    if np.count_nonzero(ways > 1) < _LEAST_WRONG:
+    if np.count_nonzero(ways > 1) < _LEAST_WRONG or geometry.is_thin:
         wrong = _persistent(claim, geometry, measure, points, rng)
         if len(wrong) < _LEAST_WRONG:
             message = f"the density matches the Jacobian to {TOLERANCE * 100:g}% at {len(usable):,} points{reading}"
-            return Outcome(True, message) if recall > 0.5 else None
-        if recall < 0.5 and np.nanmin(points.ratio) > 1.9:
+            return Outcome(True, message) if recall > 0.5 or geometry.is_thin else None
+        if (recall < 0.5 or geometry.is_thin) and np.nanmin(points.ratio) > 1.9:
             return None
         return Outcome(False, _fault(claim, points, wrong, reading, 1, len(points.rows)))
 
@@ -115,7 +116,8 @@ def _misfit(ratios: Floats) -> float:
 
 def _measured(claim: Claim, geometry: Geometry, measure: Measure, u: Floats, rows: Indices) -> _Points:
     x = claim.image(u, rows)
-    volumes = np.array([volume(claim.jacobian(u, rows, step)[:, geometry.smooth], measure) for step in _STEPS])
+    slopes = (claim.jacobian(u, rows, step)[:, geometry.smooth] for step in _STEPS)
+    volumes = np.array([volume(tangents, x[geometry.smooth], measure) for tangents in slopes])
     density, nudged = claim.pdf(x, rows), x.copy()
     nudged[geometry.smooth] *= 1 + 1e-15
     # Kinks and lost digits show as disagreement between the steps.

@@ -10,7 +10,7 @@ from mcgraph.checks.mapping.claim import Claim, unit_rows
 _ITERATIONS = 40
 #: In logits of the uniform numbers, which resolve the tails and cannot leave the cube.
 _STEP, _CONVERGED, _FARTHEST, _LONGEST_MOVE = 1e-6, 1e-6, 30.0, 2.5
-_CANDIDATES = 48
+_CANDIDATES, _WIDE_CANDIDATES = 48, 1 << 15
 
 
 def uniform_of(logit: Floats) -> Floats:
@@ -95,6 +95,17 @@ class Inverse:
             start = self.starts(y[:, left], rows[left], candidates)[:, 0]
             logits[:, left], solved[left] = self.solve(y[:, left], rows[left], start)
         return logits, solved
+
+    def search_widely(self, y: Floats, rows: Indices, rng: np.random.Generator) -> Array:
+        """Which of a few points are reached, though perhaps only from a small part of the cube."""
+        candidates = rng.logistic(size=(self.claim.uniforms, _WIDE_CANDIDATES))
+        logits, solved = self.solve(y, rows, self.starts(y, rows, candidates)[:, 0])
+        if count := np.count_nonzero(solved):
+            # The nearest start may lie across a jump, so each point also tries the others' solutions.
+            starts = np.repeat(logits[:, solved], len(rows), axis=1)
+            again = self.solve(np.tile(y, count), np.tile(rows, count), starts)[1]
+            solved |= again.reshape(count, -1).any(axis=0)
+        return solved
 
 
 def _newton(slopes: Floats, miss: Floats) -> Floats:
