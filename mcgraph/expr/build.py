@@ -98,6 +98,7 @@ def reduction(op: str, operand: Expr) -> Expr:
 
 def arange(length: Expr) -> Expr:
     """The vector 0, 1, …, length − 1."""
+    length = apply("snapped", length) if length.kind == "real" else length
     fixed = length.is_constant and length.kind == "real" and not length.dims
     if not (fixed and 1 <= length.payload <= limits.VECTOR_SIZE and length.payload % 1 == 0):
         remedy = f"Give a whole number from 1 to {limits.VECTOR_SIZE:,} that is the same for all events."
@@ -142,10 +143,10 @@ def index(operand: Expr, position: Expr) -> Expr:
         raise SpecError("a vector of indices works only on a plain vector", "Pick the row first, as in m[i][v].")
     length = operand.dims[0]
     if position.is_constant and not position.dims:
-        at = position.payload
+        at = apply("snapped", position).payload
         if not (-length <= at < length and at == int(at)):
             remedy = f"Use a whole number from 0 to {length - 1}."
-            raise SpecError(f"the index {at:g} does not fit a vector of {length}", remedy)
+            raise SpecError(f"the index {at:.15g} does not fit a vector of {length}", remedy)
         return _folded(node("item", (operand,), operand.kind, operand.dims[1:], int(at) % length))
     return external(PICK, [operand, position], operand.kind, position.dims + operand.dims[1:])
 

@@ -41,14 +41,25 @@ def _stack(*items: Any) -> Array:
     return np.array(np.broadcast_arrays(*map(np.atleast_1d, items)))
 
 
+def snapped(values: Any) -> Any:
+    """The whole number where a value misses one only by rounding, as 0.3/0.1 does."""
+    whole = np.rint(values)
+    with np.errstate(invalid="ignore"):
+        return np.where(abs(values - whole) <= np.minimum(1e-13 * abs(whole), 1e-6), whole, values)[()]
+
+
 def _pick(vector: Array, position: Any) -> Array:
     length = len(vector)
     position = np.atleast_1d(position)
     whole = position.astype(np.intp)
-    if position.size and not (-length <= position.min() and position.max() < length and (whole == position).all()):
+    if not (exact := (whole == position).all()):
+        position = snapped(position)
+        whole = position.astype(np.intp)
+        exact = (whole == position).all()
+    if position.size and not (exact and -length <= position.min() and position.max() < length):
         wrong = position[(whole != position) | (position < -length) | (position >= length)].flat[0]
         raise RunError(
-            f"the index {wrong:g} does not fit a vector of {length}", f"Use a whole number from 0 to {length - 1}."
+            f"the index {wrong:.15g} does not fit a vector of {length}", f"Use a whole number from 0 to {length - 1}."
         )
     if vector.ndim == 2 and vector.shape[1] == 1:
         return np.asarray(vector[:, 0].take(whole))
@@ -103,6 +114,7 @@ ELEMENTWISE: dict[str, Operation] = {
     **{name: Operation(getattr(np, name), takes="real") for name in ("cbrt", "sign", "floor", "ceil")},
     **{name: Operation(getattr(np, name), 2, takes="real") for name in ("atan2", "hypot")},
     **{name: Operation(getattr(np, name), gives="real") for name in ("abs", "real", "imag")},
+    "round": Operation(np.rint, takes="real"),
     "erf": Operation(_special("erf")),
     "erfc": Operation(_special("erfc")),
     "gamma": Operation(_special("gamma"), partial=True),
@@ -145,6 +157,7 @@ OPERATIONS: dict[str, Operation] = {
     "negative": Operation(np.negative),
     "square": Operation(np.square),
     "squared_modulus": Operation(_squared_modulus, gives="real"),
+    "snapped": Operation(snapped, takes="real"),
     "isnan": Operation(np.isnan, gives="bool"),
     "number": Operation(lambda flags: flags.astype(float), takes="bool", gives="real"),
     "where": Operation(blend, 3),

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from mcgraph.expr.functions import ELEMENTWISE
 from mcgraph.expr.tokens import Token, shorten
 
 _MODULES = ("np", "numpy", "math", "cmath", "scipy", "special", "sp", "jnp", "torch", "TMath")
@@ -70,6 +71,9 @@ def explain(tokens: Sequence[Token], at: int, opener: str, after_value: bool) ->
         return "'else' has no 'if'", _CHOICE
     if token.text == "if":
         return "'if' stands inside a condition", "Put the inner choice in brackets."
+    if token.text == "(" and at > 2 and tokens[at - 2].text in ("^", "**") and tokens[at - 3].text in ELEMENTWISE:
+        function = tokens[at - 3].text
+        return f"the power stands before the argument of {function}", f"Write {function}(x)**{shorten(before.text)}."
     return _missing_operator(before, token)
 
 
@@ -132,7 +136,9 @@ def _missing_operator(before: Token, token: Token) -> tuple[str, str]:
             return cause, f"Write {left}*{right} for a product. An exponent takes e, as in 1e-3."
         if token.kind == "number":
             return f"'{left}{right}' is not a number", "Write one decimal point, and nothing between thousands."
-    if right in ("in", "is", "for", "not"):
+    if right == "for":
+        return "'for' is not allowed", "Compute with a vector, as in sum(x**arange(5)), or use a `loop` step."
+    if right in ("in", "is", "not"):
         return f"'{right}' cannot follow '{left}'", "Use comparisons, as in `0 < x < 1` or `k != 2`."
     if right.lower() in ("and", "or", "if", "else"):
         return f"'{right}' is not an operator", f"Write `{right.lower()}` in lower case."

@@ -17,6 +17,17 @@ from mcgraph.expr.tree import FALSE, TRUE, ZERO, Expr, constant
 CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e, "inf": math.inf}
 FUNCTION_NAMES = (*ELEMENTWISE, *SYNONYMS, *REDUCTIONS, "arange", "norm", "pair_differences", "where")
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_WRITTEN_OTHERWISE = {
+    "pow": "x**y",
+    "len": "the vector's `size`, best as a param",
+    "int": "floor(x) or round(x)",
+    "range": "arange(n)",
+    "dot": "sum(a*b)",
+    "mean": "sum(v)/n",
+    "factorial": "gamma(n + 1)",
+    "log2": "log(x)/log(2)",
+    "mod": "x % y",
+}
 
 
 class Names(Protocol):
@@ -120,8 +131,8 @@ class _Resolver:
     def unknown_function(self, function: str) -> SpecError:
         if function in CONSTANTS or self.names.value_of(function) is not None:
             return SpecError(f"'{function}' is a value, not a function", f"To multiply, write {function}*(…).")
-        if function == "pow":
-            return SpecError("unknown function 'pow'", "Write x**y.")
+        if function in _WRITTEN_OTHERWISE:
+            return SpecError(f"unknown function '{function}'", f"Write {_WRITTEN_OTHERWISE[function]}.")
         nearest = suggestion(function, [*FUNCTION_NAMES, *self.names.functions], "functions")
         supply = f'To supply your own, pass --functions FILE.py, or functions={{"{function}": f}} in Python.'
         return SpecError(f"unknown function '{function}'", f"{nearest} {supply}")
@@ -129,10 +140,10 @@ class _Resolver:
 
 def _check_count(function: str, arguments: Sequence[syntax.Syntax], wanted: int) -> None:
     if len(arguments) != wanted:
-        raise SpecError(
-            f"{function}() takes {wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}",
-            "A vector is written in brackets, as in sum([a, b]); a decimal number with a point, as in 0.5.",
-        )
+        remedy = "A vector is written in brackets, as in sum([a, b]); a decimal number with a point, as in 0.5."
+        if function == "log":
+            remedy = "For another base, write log(x)/log(base). A decimal number has a point, as in 0.5."
+        raise SpecError(f"{function}() takes {wanted} argument{'s' * (wanted > 1)}, not {len(arguments)}", remedy)
 
 
 def _power(base: Expr, exponent: Expr) -> Expr:

@@ -20,7 +20,10 @@ def supplied_function(name: str, function: Callable[..., Any], integer: tuple[bo
         events = max(column.shape[-1] for column in columns)
         handed = [_events_first(column, events, whole) for column, whole in zip(columns, integer, strict=True)]
         try:
-            result = np.asarray(function(*handed))
+            returned = function(*handed)
+            # What lies under a mask is arbitrary.
+            masked = isinstance(returned, np.ma.MaskedArray)
+            result = np.asarray((returned + 0.0).filled(np.nan) if masked else returned)
         except Exception as error:
             raise RunError(
                 f"the supplied function '{name}' raised {type(error).__name__}: {error}",

@@ -67,6 +67,9 @@ class Graph:
         self.untuned = self.accounts(Tuning())
         self._check_controls()
 
+    def __reduce__(self) -> tuple[type[Graph], tuple[Recipe]]:
+        return Graph, (self.recipe,)
+
     def accounts(self, tuning: Tuning) -> Accounts:
         try:
             controls = [formula.expr for formula, _ in self.controls]

@@ -158,17 +158,20 @@ class _ShapeBuilder:
                 raise site.error("the map has no `range`", "Add range: [low, high]. An end may be inf.")
             return self.default_ends[0], self.default_ends[1]
         if isinstance(written, str):
-            if site.scope.formula(written, site.at("range")).expr.dims != (2,):
+            in_round_brackets = written.startswith("(") and written.count("(") == 1 and "," in written
+            if in_round_brackets or site.scope.formula(written, site.at("range")).expr.dims != (2,):
                 raise site.error(f"the range '{written}' is not two ends", "Write range: [low, high].", "range")
             written = (f"({written})[0]", f"({written})[1]")
         for position, (key, value) in enumerate(zip(("low", "high"), written, strict=True)):
             convert = self._per_component("an end of the range")
             self.formulas[key] = site.scope.formula(value, site.at("range", position), convert)
         low, high = self.formulas["low"], self.formulas["high"]
-        if low.expr.is_constant and high.expr.is_constant and np.any(low.expr.payload > high.expr.payload):
+        counts = self.shape is not None and self.shape.integer and not self.shape.lists
+        start, stop = (build.apply("snapped", end.expr) if counts else end.expr for end in (low, high))
+        if start.is_constant and stop.is_constant and np.any(start.payload > stop.payload):
             cause = f"the range [{low.text}, {high.text}] has its ends in the wrong order"
             raise site.error(cause, "Write the lower end first.", "range")
-        return low.expr, high.expr
+        return start, stop
 
     def _binder(self, name: str) -> Binder:
         site = self.site
@@ -253,6 +256,6 @@ def _is_stepwise(image: Expr) -> bool:
     """Whether the uniforms enter only through roundings and conditions, so that the values are isolated points."""
 
     def jumps(expr: Expr) -> bool:
-        return expr.kind == "bool" or expr.op in ("floor", "ceil", "sign", "//")
+        return expr.kind == "bool" or expr.op in ("floor", "ceil", "round", "sign", "//")
 
     return not any(expr.op == "variable" and expr.mask == 1 for expr in postorder([image], is_leaf=jumps))

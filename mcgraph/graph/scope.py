@@ -12,6 +12,7 @@ import numpy as np
 
 from mcgraph.errors import SpecError, suggestion
 from mcgraph.expr import build, syntax
+from mcgraph.expr.functions import snapped
 from mcgraph.expr.parser import is_name, parse
 from mcgraph.expr.resolve import CONSTANTS, FUNCTION_NAMES, resolve
 from mcgraph.expr.supplied import supplied_function
@@ -70,6 +71,8 @@ class Scope:
     def define(self, name: str, binding: Binding, keys: Keys, may_assign: bool = False) -> None:
         if not is_name(name):
             remedy = "Use letters, digits and _, and start with a letter."
+            if name.endswith("]"):
+                remedy = "Assign the whole vector. To change component i, write where(arange(n) == i, new, v)."
             raise self.error(keys, f"'{name}' cannot be the name of a variable", remedy)
         earlier = self.bindings.get(name)
         if earlier is not None and binding.weak:
@@ -122,9 +125,9 @@ class Scope:
         return float(found)
 
     def count(self, value: Any, keys: Keys, least: int = 1, most: int = 10**15) -> int:
-        found = self.fixed_number(value, keys, f"`{keys[-1]}`")
+        found = float(snapped(self.fixed_number(value, keys, f"`{keys[-1]}`")))
         if not (least <= found <= most and found.is_integer()):
-            raise self.error(keys, f"`{keys[-1]}` is {found:g}", f"Give a whole number from {least} to {most:,}.")
+            raise self.error(keys, f"`{keys[-1]}` is {found:.15g}", f"Give a whole number from {least} to {most:,}.")
         return int(found)
 
     def is_integer(self, written: syntax.Syntax) -> bool:

@@ -264,7 +264,8 @@ def _loop(model: models.Loop, site: Site) -> Node:
         current[name] = site.columns.derived(name, f"{site.path} before", start.kind, start.dims)
         inner.own[name] = Binding(current[name], "let", ((name, node),))
     if model.times is not None:
-        node.formulas["times"] = scope.number(model.times, site.at("times"), "`times`")
+        times = scope.number(model.times, site.at("times"), "`times`")
+        node.formulas["times"] = replace(times, expr=build.apply("snapped", times.expr))
     if model.while_ is not None:
         node.formulas["while"] = inner.condition(model.while_, site.at("while"))
     body = replace(site, scope=inner, keys=site.at("steps"), sampling=None, in_loop=True, in_process=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcgraph.arrays import Array
+from mcgraph.arrays import Array, Floats
 from mcgraph.errors import RunError
 from mcgraph.expr.blend import blend
 from mcgraph.expr.tree import Expr
@@ -30,7 +30,13 @@ class Choose(Instruction):
         channels = self._pick(frame, context)
         if context.probe and (forced := context.probe.forced_channel(self.node)) is not None:
             channels[frame.column(self.shares[forced]) > 0] = forced
+        if context.probe:
+            context.probe.picked(self.node, channels, lambda channel: self._chance(frame, channel))
         frame.columns[self.writes[0]] = channels
+
+    def _chance(self, frame: Frame, channel: int) -> Floats:
+        chance: Floats = frame.column(self.shares[channel]) / sum(frame.columns[share] for share in self.shares)
+        return chance
 
     def _pick(self, frame: Frame, context: Context) -> Array:
         if self.fixed:

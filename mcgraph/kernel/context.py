@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +58,9 @@ class Probe:
 
     def forced_channel(self, branch: Branch) -> int | None:
         return None
+
+    def picked(self, branch: Branch, channels: Array, chance_of: Callable[[int], Floats]) -> None:
+        """It may overwrite the channels that were picked."""
 
     def chose(self, branch: Branch, channel: int, frame: Frame) -> None:
         """These events enter the channel."""

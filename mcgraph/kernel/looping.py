@@ -74,7 +74,7 @@ class Repeat(Instruction):
 
     def _check_times(self, times: Array) -> None:
         if not (valid := (times >= 0) & (times == np.floor(times))).all():
-            raise RunError(f"`times` is {times[valid.argmin()]:g}", "It must be a whole number, 0 or more.")
+            raise RunError(f"`times` is {times[valid.argmin()]:.15g}", "It must be a whole number, 0 or more.")
         if self.condition is None and times.max() > self.limit:
             raise RunError(f"`times` is {times.max():g}, past max_iterations = {self.limit:,}", "Raise max_iterations.")
 

@@ -74,12 +74,23 @@ class Lowering:
             if isinstance(node, nodes.Reject):
                 if self.accounts.entries[node].bound is not None:
                     return node
-            elif not isinstance(node, nodes.Let):
+            elif not self._is_harmless(node):
                 inline = isinstance(node, nodes.Branch) or (isinstance(node, nodes.Block) and not node.retried)
                 if not inline or getattr(node, "normalize", False):
                     return None
                 return node if any(self._final_reject(inner.nodes) for inner in node.lists) else None
         return None
+
+    def _is_harmless(self, node: Node) -> bool:
+        """It keeps every event, and its weight."""
+        entry = self.accounts.entries[node]
+        if entry.after is not entry.before or entry.alive is not TRUE or any(n is not TRUE for n in entry.needed):
+            return False
+        if isinstance(node, nodes.Map):
+            return not node.may_be_empty
+        if isinstance(node, nodes.Factor | nodes.Reject) or (isinstance(node, nodes.Block) and node.retried):
+            return False
+        return all(self._is_harmless(inner) for steps in node.lists for inner in steps.nodes)
 
     def _score(self, weight: Expr, factor: float, chance: Expr, emitter: Emitter, level: _Level) -> None:
         if level.block is not None and not self.options.probed:

@@ -103,7 +103,7 @@ class Program:
             frame = Frame.joined(slices)
         else:
             self._region.run(frame, context)
-        if context.probe:
+        if context.probe and self.with_rows:
             context.probe.scored(None, dense_scores(context.scores, trials.count))
         controls = None if context.controls is None else context.controls - self._control_means
         if not frame.size:

@@ -18,7 +18,7 @@ from mcgraph.kernel.region import Instruction
 from mcgraph.stats.ratio import dot
 
 #: A weight that exceeds its bound by no more than rounding is not overweight.
-_AT_BOUND = 1 + 1e-9
+_AT_BOUND = 1 + 1e-7
 
 
 class Enter(Instruction):

@@ -15,7 +15,7 @@ from mcgraph.arrays import Array, Floats, Indices
 from mcgraph.errors import RunError
 from mcgraph.expr.tree import Expr
 from mcgraph.graph.measures import Observable
-from mcgraph.kernel.context import dense_scores
+from mcgraph.kernel.context import Probe, dense_scores
 from mcgraph.kernel.frame import Columns, Frame, taken
 from mcgraph.kernel.lowering import chance_column
 from mcgraph.kernel.program import Outcome, Program, Trials
@@ -73,9 +73,9 @@ class Job:
         # The coefficients were fitted to absolute weights, so they hold in the units of any program.
         self._coefficients = trained.findings.control_coefficients
 
-    def run(self, task: Task, cancelled: threading.Event | None = None) -> Chunk:
+    def run(self, task: Task, cancelled: threading.Event | None = None, probe: Probe | None = None) -> Chunk:
         rng = chunk_stream(self.request.generator, self.request.seed, task.index)
-        context = self.program.context(rng, self.trained.findings.sources, cancelled=cancelled)
+        context = self.program.context(rng, self.trained.findings.sources, probe, cancelled)
         tally, batches = EventTally(), []
         with np.errstate(all="ignore"):
             for trials in self.feed.batches(rng, task.trials):
@@ -179,6 +179,8 @@ def _bins(observable: Observable, values: Floats) -> Indices:
     """0 is the underflow. A bin holds its lower edge."""
     import boost_histogram as bh
 
+    if not len(values):
+        return np.empty(0, np.intp)
     edges = observable.edges
     assert edges is not None
     axis: Any = bh.axis.Regular(len(edges) - 1, edges[0], edges[-1]) if observable.regular else bh.axis.Variable(edges)

@@ -31,7 +31,13 @@ class Estimates:
     def integral(self) -> Estimate:
         if self.exact is not None:
             return Estimate(float(self.exact), 0.0)
-        return Estimate(self._unit.times(self.tally.events.score.value), self._unit.times(self._error))
+        return self.sampled_integral
+
+    @property
+    def sampled_integral(self) -> Estimate:
+        """What the trials give, even where the closed form is known."""
+        error = self._error if self.exact is None else self.tally.events.score.error
+        return Estimate(self._unit.times(self.tally.events.score.value), self._unit.times(error))
 
     @property
     def relative_error(self) -> float:

@@ -27,6 +27,14 @@ class Estimate:
     value: float
     error: float
 
+    def __float__(self) -> float:
+        return float(self.value)
+
+    def __format__(self, style: str) -> str:
+        if style[-1:] in tuple("eEfFgG%"):
+            return f"{self.value:{style}} ± {self.error:{style}}"
+        return format(str(self), style)
+
     def __str__(self) -> str:
         if not (0 < self.error < math.inf and math.isfinite(self.value)):
             return f"{self.value:.12g} ± {self.error:g}"
@@ -179,8 +187,12 @@ class Result(Batch):
 
     def _require_trained(self) -> Trained:
         if self._trained is None:
-            raise UsageError("this result was read from a file, and has no graph", "Run the spec itself.")
+            raise UsageError("this result was stored, and has no graph", "Run the spec itself.")
         return self._trained
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Supplied functions often cannot be pickled, and a result should not depend on that.
+        return vars(self) | ({"_trained": None} if self._trained and self._trained.graph.recipe.functions else {})
 
     def _repr_html_(self) -> str:
         return str(present("result_html", self))

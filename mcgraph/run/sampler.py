@@ -60,6 +60,9 @@ def compile(
         chosen = Sampling(method=sampling) if isinstance(sampling, str) else Sampling(**sampling)
         if not (isinstance(sampling, str) and spec.sampling and spec.sampling.method == sampling):
             spec = spec.model_copy(update={"sampling": chosen})
+    for name, given in (("params", params), ("functions", functions)):
+        if not isinstance(given, Mapping | None):
+            raise UsageError(f"`{name}` is a {type(given).__name__}", f'Give a dict, as in {name}={{"name": …}}.')
     for name, function in (functions or {}).items():
         if not callable(function):
             raise UsageError(f"functions['{name}'] is not callable", "Numbers and lists go in `params`.")

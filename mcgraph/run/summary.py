@@ -9,11 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from mcgraph.errors import RunError
-from mcgraph.graph.nodes import Factor, Reject
+from mcgraph.expr.syntax import Chain
+from mcgraph.expr.tree import postorder
+from mcgraph.graph.nodes import Cut, Factor, Formula, Reject
 from mcgraph.kernel.context import nothing_passes
 from mcgraph.run.chunks import Job
 from mcgraph.run.estimates import Estimates
 from mcgraph.run.result import Estimate, NodeResult, Result
+from mcgraph.run.starvation import starved_channels
 from mcgraph.stats import tail
 from mcgraph.stats.tally import Tally
 
@@ -35,6 +38,8 @@ def summarise(
         # The chains may have walked further than the events that were delivered.
         chains = replace(chains, effective_samples=events.weights.count / chains.autocorrelation_time)
     warnings = [*remarks, *_node_warnings(job, tally, nodes), *_estimate_warnings(job, estimates)]
+    if events.produced:
+        warnings[:0] = [f"{each.branch.path}: {each.message}" for each in starved_channels(job, estimates)]
     return Result(
         events={},
         weights=np.empty(0),
@@ -70,18 +75,34 @@ def _check_controls(job: Job, nodes: Sequence[NodeResult]) -> None:
 def _node_warnings(job: Job, tally: Tally, nodes: Sequence[NodeResult]) -> Iterator[str]:
     for node, seen, undefined in zip(job.graph.nodes, nodes, tally.nodes.undefined, strict=True):
         if seen.overweight and isinstance(node, Reject):
-            bound = "" if seen.bound is None else f" {seen.bound:.4g} (the largest was {seen.max_weight:.4g})"
+            digits = 8 if seen.max_weight < 1.002 * (seen.bound or 0) else 4
+            bound = f" {seen.bound:.{digits}g} (the largest was {seen.max_weight:.{digits}g})" if seen.bound else ""
             remedy = "Raise max_weight" if node.bound else "Lower the tolerance" if node.tolerance else "Set max_weight"
             yield (
                 f"{node.path}: {seen.overweight:,} overweight events exceeded max_weight{bound}, with "
                 f"{seen.overweight_share:.2g} of the integral above it. They keep a weight above 1, so use "
                 f"the weights. {remedy} for events of equal weight."
             )
+        if isinstance(node, Cut) and seen.passed == seen.entered >= _FEW_EVENTS and _is_arithmetic(node.formula):
+            yield (
+                f"{node.path}: the cut '{node.formula.text}' is a number, which passes wherever it is not zero, and it "
+                "passed every event. Write a condition, as in `x > 0.5`."
+            )
         if undefined:
             yield (
                 f"{node.path}: the condition compared a NaN for {undefined:,} events, which counts as false. "
                 "If that is meant, exclude those events first, as in `x > 0 and sqrt(x) < 1`."
             )
+
+
+def _is_arithmetic(condition: Formula) -> bool:
+    written = condition.syntax
+    is_sum = isinstance(written, Chain) and written.rest[0][0] in ("+", "-") and not condition.expr.is_constant
+    return (
+        is_sum
+        and not condition.expr.is_constant
+        and not any(expr.kind == "bool" for expr in postorder(condition.expr.args))
+    )
 
 
 def _estimate_warnings(job: Job, estimates: Estimates) -> Iterator[str]:

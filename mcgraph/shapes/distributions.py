@@ -44,6 +44,12 @@ class FromScipy(Ranged):
             f"See the documentation of scipy.stats.{self.distribution.name} for the values that it allows.",
         )
         if self.distribution.name == "vonmises":  # scipy repeats its pdf along the whole line.
+            ends = [(end - self._values["loc"]) / self._values["scale"] for end in (self.low, self.high)]
+            self._refuse(
+                np.logical_or(*(np.isfinite(end) & (abs(end) > np.pi + 1e-9) for end in ends)),
+                "lies within one period, loc ± pi·scale, and this range passes that",
+                "Leave the range out, and wrap the angle in a `let`, as in `x % (2*pi)`.",
+            )
             return as_value(-np.pi), as_value(np.pi)
         return least, most
 

@@ -82,7 +82,8 @@ def _unmarked_encoding(content: bytes) -> str:
 
 def _similar_file(path: Path) -> str:
     try:
-        remedy = suggestion(path.name, [other.name for other in path.parent.iterdir()])
+        suffixes = (path.suffix, ".yaml", ".yml", ".json", ".csv")
+        remedy = suggestion(path.name, [other.name for other in path.parent.iterdir() if other.suffix in suffixes])
     except OSError:
         return f"There is no folder '{path.parent}' either."
     return remedy if remedy.startswith("Did") else f"Check the path; it was looked for in '{path.parent.absolute()}'."

@@ -32,6 +32,8 @@ def explain_syntax(error: yaml.YAMLError, rows: list[str]) -> tuple[int | None, 
         remedy = "In double quotes a backslash starts an escape. Use single quotes, or / in a path."
     elif "quoted scalar" in context:
         at, remedy = start, "Close the quotes that open here."
+    elif re.search(r"[{,] *\w+:[\w\[{]", row[:400]):
+        remedy = "Write `key: value`, with a space after each colon."
     elif "flow" in context and found in ("[", "{") and row[: error.problem_mark.column].strip():
         remedy = 'Inside braces or brackets, put quotes around an expression that holds brackets: {y: "v[0]"}.'
     elif "flow" in context:

@@ -221,6 +221,9 @@ def _power(tree: Power) -> Piece:
         case Power(Call(function, arguments), Number(text=text)) if function in _TRIGONOMETRIC and text.isdigit():
             return Piece([Run(function), *(script or [Run(f"^{text}")]), *_fenced(_listed(arguments))], Level.POWER)
     base = _at_least(quantity(tree.base), Level.ATOM)
+    if isinstance(tree.base, Call) and tree.base.function in ("sum", "prod"):
+        # Σ(v)² would read as a sum of squares.
+        base = _fenced(base)
     if script:
         return Piece([*base, *script], Level.POWER)
     return Piece([*base, Run("^"), *_fenced(exponent.runs)], Level.POWER)
