@@ -34,7 +34,7 @@ STARVED = {
 @pytest.mark.parametrize("verb", ["sample", "integrate"])
 @pytest.mark.parametrize("name", STARVED)
 def test_a_starved_channel_is_named_with_what_it_adds(name, verb):
-    sampler = compiled(f"steps: [{STARVED[name].replace('MORE', '')}]")
+    sampler = compiled(f"steps: [{STARVED[name].replace('MORE', '')}]\nobservables: {{x: x}}")
     warning = quietly(getattr(sampler, verb), 20_000, seed=1).warnings[0]
     stake = float(re.search(r"the channel 'b' got 0 of .* by about ([\d.]+),", warning)[1])
     assert stake == pytest.approx(1, abs=0.15)
@@ -128,3 +128,10 @@ def test_results_and_samplers_pass_between_processes():
 def test_an_estimate_formats_like_a_number():
     integral = compiled(f"steps: [{flat(2)}]").integrate(10, seed=1).integral
     assert (float(integral), f"{integral:.2f}", f"{integral:>6}") == (2, "2.00 ± 0.00", " 2 ± 0")
+
+
+@pytest.mark.parametrize("name", [name for name in STARVED if "block" not in name])
+def test_check_fails_a_starved_channel_and_passes_its_remedy(name):
+    starved, fed = (f"steps: [{STARVED[name].replace('MORE', more)}]\n" for more in ("", "selection: optimize,"))
+    assert any("channel 'b'" in failure.message for failure in mcgraph.check(starved).failures)
+    assert mcgraph.check(fed).ok

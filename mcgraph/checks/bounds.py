@@ -17,9 +17,10 @@ from mcgraph.checks.variance import Tail
 from mcgraph.expr import build
 from mcgraph.expr.tree import frontier
 from mcgraph.graph.nodes import Reject
+from mcgraph.kernel.weighing import AT_BOUND
 from mcgraph.run.probing import Pilot, Trace
 
-_ROUNDING = 1e-9
+_ROUNDING = AT_BOUND - 1
 #: A search can climb rounding errors too, so it must exceed a bound by more than a sample must.
 _SEARCH_ROUNDING = 1e-4
 #: The share of the integral that may lie above an automatic bound.
@@ -28,7 +29,7 @@ _RUINED, _POOR = 5e-4, 0.01
 #: Where no search can go, a tail this heavy stands for a weight with no bound.
 _UNBOUNDED_INDEX = 3.5
 _SLOW_INDEX = 12
-_MAP_IT = "Add a map or a channel that follows the peak, or try sampling: foam."
+_MAP_IT = "Add a map or a channel that follows the peak, try such a channel more often, or try sampling: foam."
 
 
 def check_bounds(subject: Subject) -> Iterator[Finding]:

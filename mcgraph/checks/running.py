@@ -1,4 +1,4 @@
-"""The spec must run: every weight defined, every loop ending, and some event passing."""
+"""The spec must run: every weight defined, every loop ending, some event passing, and no channel starved."""
 
 from __future__ import annotations
 
@@ -9,9 +9,12 @@ from mcgraph.checks.report import WHOLE_SPEC, Finding
 from mcgraph.checks.subject import Subject
 from mcgraph.errors import RunError
 from mcgraph.graph.analysis import Graph
+from mcgraph.run.estimates import Estimates
+from mcgraph.run.starvation import starved_channels
 
 #: A fault in a rare channel would stop only a long run, so trials are sent there.
 _RARE_TRIALS = 512
+_WORTH_FAILING = 1e-3
 
 
 def check_running(subject: Subject) -> Iterator[Finding]:
@@ -23,6 +26,9 @@ def check_running(subject: Subject) -> Iterator[Finding]:
     shown = str(integral) if integral.error else f"{integral.value:.9g}"
     message = f"{run.result.trials:,} trials run, and give the integral {shown}"
     yield Finding("run", WHOLE_SPEC, True, message)
+    for starved in starved_channels(run.job, Estimates(run.job.program, run.tally)):
+        wrong = starved.stake > max(5 * integral.error, _WORTH_FAILING * abs(integral.value))
+        yield Finding("run", starved.branch.path, not wrong, starved.message, caution=not wrong)
     for node, undefined in zip(subject.graph.nodes, run.tally.nodes.undefined, strict=True):
         if undefined:
             message = f"the condition compared a NaN for {undefined:,} events, which counts as false"

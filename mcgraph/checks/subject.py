@@ -41,6 +41,7 @@ _VISIT, _MOST_VISITS = 512, 16
 class Measurement:
     result: Result
     tally: Tally
+    job: Job
 
     @property
     def degrees(self) -> float:
@@ -232,4 +233,4 @@ def _spend(job: Job, trials: int, workers: int) -> Measurement:
         pool.close()
     for other in others:
         tally = tally.merged(other)
-    return Measurement(summarise(job, tally, []), tally)
+    return Measurement(summarise(job, tally, []), tally, job)

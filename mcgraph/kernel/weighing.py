@@ -18,7 +18,7 @@ from mcgraph.kernel.region import Instruction
 from mcgraph.stats.ratio import dot
 
 #: A weight that exceeds its bound by no more than rounding is not overweight.
-_AT_BOUND = 1 + 1e-7
+AT_BOUND = 1 + 1e-7
 
 
 class Enter(Instruction):
@@ -188,7 +188,7 @@ class Accept(Instruction):
         magnitudes = np.abs(weights) if least < 0 else weights
         context.load[self.slot] += (float(magnitudes.sum()) if least < 0 else total) / bound
         rows = accepted_rows(context.rng, magnitudes, bound, max(most, -least))
-        if max(most, -least) > bound * _AT_BOUND:
+        if max(most, -least) > bound * AT_BOUND:
             kept = self._with_overweight(frame, context, taken(weights, rows) / bound, rows)
         else:
             kept = np.sign(taken(weights, rows)) if least < 0 else repeated(1.0, len(rows))
@@ -204,7 +204,7 @@ class Accept(Instruction):
         return bounds
 
     def _with_overweight(self, frame: Frame, context: Context, ratios: Floats, rows: Indices) -> Floats:
-        over = (np.abs(ratios) > _AT_BOUND).nonzero()[0]
+        over = (np.abs(ratios) > AT_BOUND).nonzero()[0]
         sizes = np.abs(ratios[over])
         if self.node.strict and len(over):
             row = int(rows[over[sizes.argmax()]])

@@ -98,11 +98,7 @@ def _node_warnings(job: Job, tally: Tally, nodes: Sequence[NodeResult]) -> Itera
 def _is_arithmetic(condition: Formula) -> bool:
     written = condition.syntax
     is_sum = isinstance(written, Chain) and written.rest[0][0] in ("+", "-") and not condition.expr.is_constant
-    return (
-        is_sum
-        and not condition.expr.is_constant
-        and not any(expr.kind == "bool" for expr in postorder(condition.expr.args))
-    )
+    return is_sum and not any(expr.kind == "bool" for expr in postorder(condition.expr.args))
 
 
 def _estimate_warnings(job: Job, estimates: Estimates) -> Iterator[str]:
