@@ -23,7 +23,8 @@ from mcgraph.checks import closure, equivalence, expectation, significance
 from mcgraph.checks.mapping import frequencies
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from check_specs import CORRECT, EQUIVALENT, MAPPINGS, mapping
+from check_pairs import EQUIVALENT
+from check_specs import CORRECT, MAPPINGS, mapping
 
 LEVELS = (0.1, 0.01, significance.SUSPICIOUS)
 chances: dict[str, list[float]] = defaultdict(list)

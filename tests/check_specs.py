@@ -97,12 +97,12 @@ def mapping(uniforms, to, density, integral=1):
 
 
 _FLAT = "map: {var: x, shape: uniform, range: [0, 2]}"
-_PLANE = "map: {var: v, shape: uniform, range: [-1, 1], size: 2}"
+PLANE = "map: {var: v, shape: uniform, range: [-1, 1], size: 2}"
 _EXPONENTIAL = "map: {var: x, shape: exponential}"
-_CHAIN = 'metropolis: {{vars: {{x: {{start: {}}}}}, log_target: "{}"{}}}'
+CHAIN = 'metropolis: {{vars: {{x: {{start: {}}}}}, log_target: "{}"{}}}'
 
 
-def _cube(size, name="x"):
+def cube(size, name="x"):
     return f"map: {{var: {name}, shape: uniform, range: [0, 1], size: {size}}}"
 
 
@@ -110,7 +110,7 @@ def _loop(*inner, times=3):
     return "let: {t: 1}", f"loop: {{times: {times}, steps: {steps(*inner)}}}"
 
 
-def _block(*inner, keys=""):
+def block(*inner, keys=""):
     return f"block: {{{keys}steps: {steps(*inner)}}}"
 
 
@@ -135,16 +135,16 @@ CORRECT = {
         ),
         "target: x**-0.9",
     ),
-    "own disc channel": spec(branch(own=[own(*MAPPINGS["disc"])], flat=[_PLANE]), "target: 1 + v[0]"),
+    "own disc channel": spec(branch(own=[own(*MAPPINGS["disc"])], flat=[PLANE]), "target: 1 + v[0]"),
     "own normal channel": spec(
         branch(own=[own(*MAPPINGS["one normal"])], wide=["map: {var: x, shape: breit_wigner, center: 0, gamma: 1}"]),
         "target: 1/(1 + x**4)",
     ),
     "own map in a loop": spec(*_loop(own("r", {"x": "t*r"}, "(0 < x < t)", "t"), "let: {t: t + x}")),
     "mild pole": spec(UNIT, "target: x**-0.4", top="expect: {integral: 1/0.6}"),
-    "mild poles": spec(_cube(3), "target: prod(x**-0.4)"),
-    "mild point": spec(_PLANE, "target: norm(v)**-0.85"),
-    "coulomb": spec(_cube(3), _cube(3, "y"), "weight: 1/norm(x - y)", top="expect: {integral: 1.8823126}"),
+    "mild poles": spec(cube(3), "target: prod(x**-0.4)"),
+    "mild point": spec(PLANE, "target: norm(v)**-0.85"),
+    "coulomb": spec(cube(3), cube(3, "y"), "weight: 1/norm(x - y)", top="expect: {integral: 1.8823126}"),
     "logarithm": spec(UNIT, "target: -log(x)", top="expect: {integral: 1}"),
     "mapped pole": spec("map: {var: x, shape: power, exponent: -0.9, range: [0, 1]}", "target: x**-0.9", "reject: {}"),
     "cancellation": spec(UNIT, "target: (exp(x) - 1 - x)/x**2", "reject: {max_weight: 0.72}"),
@@ -152,7 +152,7 @@ CORRECT = {
     "narrow peak": spec(UNIT, "target: 1/((x - 0.3)**2 + 0.003**2)", "reject: {}"),
     "step": spec(UNIT, "target: 1 + 30*(x < 0.01)", "reject: {max_weight: 31}"),
     "tolerance": spec(UNIT, "target: x**-0.3", "reject: {tolerance: 0.01}"),
-    "wide product": spec(_cube(20), "weight: prod(0.7 + 0.6*x)", "reject: {}"),
+    "wide product": spec(cube(20), "weight: prod(0.7 + 0.6*x)", "reject: {}"),
     "varying bound": spec(EARLIER, UNIT, "weight: a*x", "reject: {max_weight: a}"),
     "zero integral": spec(UNIT, "target: x - 1/2", "reject: {}", top="observables: {x: x}\nexpect: {integral: 0}"),
     "seven digits": spec(
@@ -162,15 +162,15 @@ CORRECT = {
     "heavy observable": spec("map: {var: x, shape: breit_wigner, center: 0, gamma: 1}", top="observables: {x: x}"),
     "tiny weights": spec(UNIT, "weight: 1e-200*x", "reject: {}", top="expect: {integral: 5e-201}"),
     "small region": spec(UNIT, "cut: x < 1e-4", "reject: {}", top="expect: {integral: 1e-4}"),
-    "vegas": spec(_PLANE, "target: exp(-50*sum(v**2))", "reject: {}", top="sampling: vegas\nexpect: {integral: pi/50}"),
-    "foam": spec(_PLANE, "cut: norm(v) < 1", "reject: {}", top="sampling: foam\nexpect: {integral: pi}"),
+    "vegas": spec(PLANE, "target: exp(-50*sum(v**2))", "reject: {}", top="sampling: vegas\nexpect: {integral: pi/50}"),
+    "foam": spec(PLANE, "cut: norm(v) < 1", "reject: {}", top="sampling: foam\nexpect: {integral: pi}"),
     "stratified": spec(UNIT, "target: x**2", "reject: {}", top="sampling: stratified\nexpect: {integral: 1/3}"),
     "antithetic": spec(UNIT, "target: x", top="sampling: antithetic\nexpect: {integral: 1/2}"),
     "control": spec(UNIT, "target: exp(x)", top="controls: [{density: x, integral: 1/2}]\nexpect: {integral: e - 1}"),
-    "closed block": spec(_block(UNIT, "target: x**2", "reject: {}"), "weight: x", top="expect: {integral: 1/4}"),
-    "conditional": spec(_block(UNIT, "target: x**2", "reject: {}", keys="normalize: true, "), "weight: x**-0.9"),
+    "closed block": spec(block(UNIT, "target: x**2", "reject: {}"), "weight: x", top="expect: {integral: 1/4}"),
+    "conditional": spec(block(UNIT, "target: x**2", "reject: {}", keys="normalize: true, "), "weight: x**-0.9"),
     "weighted loop": spec(*_loop(UNIT, "weight: 2*x"), "reject: {}", top="expect: {integral: 1}"),
-    "chain": spec(_CHAIN.format(0, "-x**2/2", ""), top="observables: {x2: x**2}\nexpect: {means: {x2: 1}}"),
+    "chain": spec(CHAIN.format(0, "-x**2/2", ""), top="observables: {x2: x**2}\nexpect: {means: {x2: 1}}"),
 }
 
 _WRONG_ROOT = own("r", {"x": "sqrt(r)"}, "2.02*x*(0 < x < 1)")
@@ -204,7 +204,7 @@ FAULTY = {
     "only for some a": ("mapping", "2.map", mapping("r", {"x": "min(a, 1.99)*r"}, "1", "a")),
     "sum for some a": ("mapping", "2.map", mapping("r, s", {"x": "max(r, s)"}, "x", "0.5 + 0.005*(1.3 < a < 1.31)")),
     "folds for some a": ("mapping", "2.map", mapping("r", {"x": "where(a > 1.95, abs(r - 0.5), r)"}, "1")),
-    "in a block": ("mapping", "1.block/1.map", spec(_block(_WRONG_ROOT, "reject: {}"))),
+    "in a block": ("mapping", "1.block/1.map", spec(block(_WRONG_ROOT, "reject: {}"))),
     "in a rare channel": (
         "mapping",
         "2.branch/rare/1.map",
@@ -250,7 +250,7 @@ FAULTY = {
     "leak in the corners": (
         "mapping",
         "1.branch/own/1.map",
-        spec(branch(own=[own(*MAPPINGS["disc"][:2], "1", "pi")], flat=[_PLANE]), "target: 1"),
+        spec(branch(own=[own(*MAPPINGS["disc"][:2], "1", "pi")], flat=[PLANE]), "target: 1"),
     ),
     "leak of 1%": (
         "mapping",
@@ -260,11 +260,11 @@ FAULTY = {
     "weak pole": ("bound", "3.reject", spec(UNIT, "target: x**-0.1", "reject: {}")),
     "logarithm": ("bound", "3.reject", spec(UNIT, "target: -log(abs(x - 0.3))", "reject: {}")),
     "light tail": ("bound", "3.reject", spec(_EXPONENTIAL, "target: exp(-0.8*x)", "reject: {}")),
-    "singular ring": ("bound", "3.reject", spec(_PLANE, "target: abs(norm(v) - 0.5)**-0.2", "reject: {}")),
+    "singular ring": ("bound", "3.reject", spec(PLANE, "target: abs(norm(v) - 0.5)**-0.2", "reject: {}")),
     "pole among many": (
         "bound",
         "3.reject",
-        spec(_cube(20), "weight: sum(x)*hypot(x[3] - 0.4, x[7] - 0.6)**-0.3", "reject: {}"),
+        spec(cube(20), "weight: sum(x)*hypot(x[3] - 0.4, x[7] - 0.6)**-0.3", "reject: {}"),
     ),
     "inner blind spot": ("bound", "5.reject", spec(UNIT, "target: x", "reject: {}", "target: sqrt(x)", "reject: {}")),
     "pole in a channel": (
@@ -275,7 +275,7 @@ FAULTY = {
     "pole in a loop": (
         "bound",
         "2.loop/1.block/3.reject",
-        spec(*_loop(_block(UNIT, "weight: x**-0.05", "reject: {}", keys="normalize: true, "))),
+        spec(*_loop(block(UNIT, "weight: x**-0.05", "reject: {}", keys="normalize: true, "))),
     ),
     "pole after a loop": ("bound", "5.reject", spec(*_loop("let: {t: t + 1}"), UNIT, "weight: x**-0.2", "reject: {}")),
     "exceeded in a rare channel": (
@@ -287,7 +287,7 @@ FAULTY = {
     "exceeded in a corner": (
         "bound",
         "3.reject",
-        spec(_cube(8), "weight: sum(x)", "reject: {max_weight: 7.8}"),
+        spec(cube(8), "weight: sum(x)", "reject: {max_weight: 7.8}"),
     ),
     "varying bound": ("bound", "4.reject", spec(EARLIER, UNIT, "weight: a*a*x", "reject: {max_weight: 1.9*a}")),
     "spike": ("bound", "3.reject", spec(UNIT, "target: 1 + 500*exp(-((x - 0.3)/1e-4)**2)", "reject: {}")),
@@ -295,16 +295,16 @@ FAULTY = {
     "bound far too high": ("bound", "3.reject", spec(UNIT, "target: x", "reject: {max_weight: 1e4}")),
     "root pole": ("variance", "2.target", spec(UNIT, "target: 1/sqrt(x)")),
     "inner pole": ("variance", "2.weight", spec(UNIT, "weight: 1 + 0.01*abs(x - 0.7)**-0.6", "weight: 1 + x")),
-    "point pole": ("variance", "2.target", spec(_PLANE, "target: 1/norm(v)")),
+    "point pole": ("variance", "2.target", spec(PLANE, "target: 1/norm(v)")),
     "strong pole among many": (
         "variance",
         "2.weight",
-        spec(_cube(20), "weight: sum(x)/norm([x[3], x[7], x[11]] - 0.4)**2"),
+        spec(cube(20), "weight: sum(x)/norm([x[3], x[7], x[11]] - 0.4)**2"),
     ),
-    "sum of poles": ("variance", "2.weight", spec(_cube(2), "weight: sum(x**-0.55)")),
-    "sum of points": ("variance", "3.weight", spec(_PLANE, _cube(2), "weight: norm(v)**-1.2 + norm(x - 0.5)**-1.2")),
-    "coincidence": ("variance", "3.weight", spec(_cube(3), _cube(3, "y"), "weight: 1/sum((x - y)**2)")),
-    "cut ridge": ("variance", "3.weight", spec(_cube(4), "cut: x[0] < x[1]", "weight: abs(prod(x) - 0.1)**-0.55")),
+    "sum of poles": ("variance", "2.weight", spec(cube(2), "weight: sum(x**-0.55)")),
+    "sum of points": ("variance", "3.weight", spec(PLANE, cube(2), "weight: norm(v)**-1.2 + norm(x - 0.5)**-1.2")),
+    "coincidence": ("variance", "3.weight", spec(cube(3), cube(3, "y"), "weight: 1/sum((x - y)**2)")),
+    "cut ridge": ("variance", "3.weight", spec(cube(4), "cut: x[0] < x[1]", "weight: abs(prod(x) - 0.1)**-0.55")),
     "heavy tail": ("variance", "2.target", spec("map: {var: x, shape: normal}", "target: 1/(1 + x**2)")),
     "pole under vegas": ("variance", "2.target", spec(UNIT, "target: x**-0.75", top="sampling: vegas")),
     "pole in a loop's weight": ("variance", "2.loop/2.weight", spec(*_loop(UNIT, "weight: x**-0.7"))),
@@ -317,14 +317,14 @@ FAULTY = {
     "pole after a chain": (
         "variance",
         "3.weight",
-        spec(_CHAIN.format(0, "-x**2/2", ""), EARLIER, "weight: (a - 1)**-0.52"),
+        spec(CHAIN.format(0, "-x**2/2", ""), EARLIER, "weight: (a - 1)**-0.52"),
     ),
     "noisy integral": ("expect", "expect", spec(UNIT, "cut: x < 0.05", top="expect: {integral: 0.0505}")),
     "integral": ("expect", "expect", spec(UNIT, "target: x", top="expect: {integral: 0.505}")),
     "exact integral": ("expect", "expect", spec(UNIT, top="expect: {integral: 1.00001}")),
     "mean": ("expect", "expect", spec(UNIT, top="observables: {x: x}\nexpect: {means: {x: 0.505}}")),
     "control": ("controls", "controls", spec(UNIT, "target: exp(x)", top="controls: [{density: x, integral: 0.505}]")),
-    "short burn-in": ("chains", "1.metropolis", spec(_CHAIN.format("8, step: 1", "-x**2/2", ", burn_in: 2"))),
+    "short burn-in": ("chains", "1.metropolis", spec(CHAIN.format("8, step: 1", "-x**2/2", ", burn_in: 2"))),
     "nan": ("run", "2.weight", spec(UNIT, "weight: sqrt(x - 0.5)")),
     "nan in a rare channel": ("run", "2.branch/rare/1.weight", spec(UNIT, _rarely(["weight: sqrt(x - 0.5)"], []))),
     "nothing passes": ("run", "2.cut", spec(UNIT, "cut: x > 2")),
@@ -334,36 +334,4 @@ FAULTY = {
         "2.loop",
         spec("let: {t: 1}", f"loop: {{while: t > 0, max_iterations: 50, steps: {steps(UNIT)}}}"),
     ),
-}
-
-_BACKGROUND = "map: {var: s, shape: power, exponent: -1, range: [1, 10]}"
-_PEAK = "map: {var: s, shape: breit_wigner, center: 6, gamma: 1, range: [1, 10]}"
-_A = spec(branch(low=[_BACKGROUND, "weight: exp(-s/5)", "reject: {}"], peak=[_PEAK, "weight: s/10", "reject: {}"]))
-_B = spec(branch(low=[_BACKGROUND, "weight: exp(-s/5)"], peak=[_PEAK, "weight: s/10"]), "reject: {}")
-_C = spec(branch(low=[_BACKGROUND], peak=[_PEAK]), "target: exp(-s/5)/s + s/10/((s - 6)**2 + 1)", "reject: {}")
-_DIE = "map: {var: n, shape: integers, range: [1, 6]}"
-_NORMAL = spec("map: {var: x, shape: normal}")
-
-_DECADES = "map: {var: x, shape: power, exponent: -1, range: [1e-12, 1]}"
-
-EQUIVALENT = {
-    "rarely cut": (spec(UNIT, "cut: x > 2e-6"), spec(UNIT.replace("[0,", "[2e-6,"))),
-    "A and B": (_A, _B),
-    "B and C": (_B, _C),
-    "signed": (spec(UNIT, "target: x - 1/2"), spec(own(*MAPPINGS["folded"]), "weight: x - 1/2", "reject: {}")),
-    "closed block": (spec(_block(UNIT, "target: x", "reject: {}")), spec(UNIT, "weight: x", top="sampling: vegas")),
-    "chain": (spec(_CHAIN.format(0, "-x**2/2", ", thin: 1")), _NORMAL),
-    "rounding": (spec(_DIE, "let: {x: 0.1*n, c: 0.1*3}"), spec(_DIE, "let: {x: n/10, c: 0.3}")),
-}
-
-#: Name → (the columns that differ, and the specs). The integrals are equal.
-DISTORTED = {
-    "tilt": ("x", spec(UNIT), spec(UNIT, "weight: 1 + 0.02*(x - 1/2)")),
-    "bump": ("x", spec(UNIT), spec(UNIT, "weight: (1 + 0.02*(0.4 < x < 0.5))/1.002")),
-    "width": ("x", _NORMAL, _NORMAL.replace("normal", "normal, sigma: 1.02")),
-    "signed": ("x", spec(UNIT, "target: x - 1/2"), spec(UNIT, "target: 1.02*(x - 1/2)")),
-    "low decades": ("x", spec(_DECADES), spec(_DECADES, "weight: 1 + 0.1*sign(x - 1e-10)*(x < 1e-8)")),
-    "die": ("n", spec(_DIE), spec(_DIE, "weight: 1 + 0.02*((n == 2) - (n == 3))")),
-    "correlation": ("v[0], v[1]", spec(_PLANE), spec(_PLANE, "weight: 1 + 0.02*v[0]*v[1]")),
-    "parity": ("x[0], x[1], x[2]", spec(_cube(3)), spec(_cube(3), "weight: 1 + 0.02*prod(sign(x - 1/2))")),
 }

@@ -1,7 +1,8 @@
 """`check` with `against` passes equivalent specs, and finds a distortion of 2%."""
 
 import pytest
-from check_specs import DISTORTED, EQUIVALENT, UNIT, spec
+from check_pairs import DISTORTED, EQUIVALENT
+from check_specs import UNIT, spec
 
 import mcgraph
 from mcgraph import checks
