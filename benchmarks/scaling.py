@@ -51,7 +51,7 @@ def nested(depth):
 def compile_cost(data):
     """Seconds and megabytes to read, analyse and lower a spec, up to its first two trials."""
     text, seconds = json.dumps(data), []
-    for _ in range(3):
+    for _ in range(5):
         start = time.perf_counter()
         mcgraph.compile(mcgraph.loads(text)).integrate(2, seed=1, workers=1)
         seconds.append(time.perf_counter() - start)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import json
 import os
@@ -45,6 +46,8 @@ app.command()(schema)
 
 
 def main() -> None:
+    # Imports make many objects and no garbage. At the usual threshold, looking for it takes a tenth of a small run.
+    gc.set_threshold(20_000)
     # The commands print a result's warnings themselves.
     warnings.simplefilter("ignore", McgraphWarning)
     for stream in (sys.stdout, sys.stderr):

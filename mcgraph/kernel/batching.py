@@ -10,7 +10,7 @@ from mcgraph.kernel.lowering import Lowering, Options
 from mcgraph.kernel.region import Region
 
 #: Large enough that threads seldom wait for the interpreter.
-_TRIALS = 1 << 18
+_TRIALS = 1 << 19
 _NUMBERS = 1 << 22
 
 _known: WeakKeyDictionary[Graph, int] = WeakKeyDictionary()
@@ -26,10 +26,10 @@ def _fitting_size(graph: Graph) -> int:
     trials, numbers = _TRIALS, _NUMBERS
     if any(isinstance(node, Loop) for node in graph.nodes):
         # Loops thin out as they go, so they start larger.
-        trials, numbers = 4 * trials, 2 * numbers
+        trials, numbers = 2 * trials, 2 * numbers
     if graph.recipe.functions:
         # A supplied function may be slow or need much memory, and Ctrl-C waits for it.
-        trials //= 8
+        trials //= 16
     return max(4, min(trials, (1 << (numbers // _footprint(graph)).bit_length()) // 2))
 
 
