@@ -90,8 +90,8 @@ def test_run_without_out_keeps_no_events(call):
     call("run spec.yaml -n 100")
     tracemalloc.start()
     try:
-        call("run spec.yaml -n 5e6 --workers 1")
-        assert tracemalloc.get_traced_memory()[1] < 5e6 * 8 / 2
+        call("run spec.yaml -n 2e7 --workers 1")
+        assert tracemalloc.get_traced_memory()[1] < 2e7 * 8 / 3
     finally:
         tracemalloc.stop()
 

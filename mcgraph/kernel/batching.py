@@ -11,7 +11,8 @@ from mcgraph.kernel.region import Region
 
 #: Large enough that threads seldom wait for the interpreter.
 _TRIALS = 1 << 19
-_NUMBERS = 1 << 22
+#: Few enough to stay in the last cache.
+_NUMBERS = 1 << 21
 
 _known: WeakKeyDictionary[Graph, int] = WeakKeyDictionary()
 
@@ -26,7 +27,7 @@ def _fitting_size(graph: Graph) -> int:
     trials, numbers = _TRIALS, _NUMBERS
     if any(isinstance(node, Loop) for node in graph.nodes):
         # Loops thin out as they go, so they start larger.
-        trials, numbers = 2 * trials, 2 * numbers
+        trials, numbers = 2 * trials, 4 * numbers
     if graph.recipe.functions:
         # A supplied function may be slow or need much memory, and Ctrl-C waits for it.
         trials //= 16
