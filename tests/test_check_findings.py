@@ -9,6 +9,7 @@ from check_specs import CORRECT, FAULTY, MAPPINGS, UNIT, mapping, own, spec
 
 import mcgraph
 from mcgraph import checks
+from mcgraph.checks import findings_of, prepare
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -137,3 +138,11 @@ def test_a_check_is_repeatable_whatever_the_workers():
 def test_a_sampler_takes_no_params():
     with pytest.raises(mcgraph.UsageError, match="already compiled"):
         mcgraph.check(mcgraph.compile(mcgraph.loads(spec(UNIT))), params={"a": 1})
+
+
+@pytest.mark.parametrize(("name", "index"), [("mild poles", 1 / 0.4), ("mild point", 2 / 0.85)])
+def test_the_tail_index_does_not_depend_on_where_the_search_stops(name, index):
+    for seed in range(15):
+        (subject,) = prepare([CORRECT[name]], seed=seed, workers=1)
+        (finding,) = findings_of(subject, ["variance"])
+        assert float(re.search(r"tail index ([\d.]+)", finding.message)[1]) == pytest.approx(index, rel=0.08)

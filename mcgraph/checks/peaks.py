@@ -112,7 +112,11 @@ def _judged(weight: Replay, u: Floats, heights: Floats, rng: np.random.Generator
     powers = _power(middle[singular], near[singular])
     # The steepest singularity need not have the heaviest tail, so one of each steepness is measured.
     kinds = np.unique(np.round(powers * 20), return_index=True)[1][-_MOST_KINDS:]
-    index, worst = min((_index(weight, u[:, singular[kind]], powers[kind], rng), singular[kind]) for kind in kinds)
+    u, heights = u[:, singular[kinds]], heights[singular[kinds]]
+    # A climber that stopped near the smallest distance would misjudge the powers.
+    _climb(weight, u, heights, _MOVES * _CLIMBERS // _LEADERS, rng)
+    powers = _power(*(_around(weight, u, distance * directions) for distance in _DISTANCES[1:]))
+    index, worst = min((_index(weight, u[:, kind], power, rng), kind) for kind, power in enumerate(powers))
     place = weight.describe(u[:, worst])
     return Peak(float(heights[worst]), place, True, index, frozenset(weight.visited))
 
