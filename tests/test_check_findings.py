@@ -9,7 +9,6 @@ from check_specs import CORRECT, FAULTY, MAPPINGS, UNIT, mapping, own, spec
 
 import mcgraph
 from mcgraph import checks
-from mcgraph.checks import findings_of, prepare
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -143,6 +142,6 @@ def test_a_sampler_takes_no_params():
 @pytest.mark.parametrize(("name", "index"), [("mild poles", 1 / 0.4), ("mild point", 2 / 0.85)])
 def test_the_tail_index_does_not_depend_on_where_the_search_stops(name, index):
     for seed in range(15):
-        (subject,) = prepare([CORRECT[name]], seed=seed, workers=1)
-        (finding,) = findings_of(subject, ["variance"])
+        (subject,) = checks.prepare([CORRECT[name]], seed=seed, workers=1)
+        (finding,) = checks.findings_of(subject, ["variance"])
         assert float(re.search(r"tail index ([\d.]+)", finding.message)[1]) == pytest.approx(index, rel=0.08)
