@@ -9,7 +9,6 @@ from mcgraph.checks.report import WHOLE_SPEC, Finding
 from mcgraph.checks.subject import Subject
 from mcgraph.errors import RunError
 from mcgraph.graph.analysis import Graph
-from mcgraph.run.estimates import Estimates
 from mcgraph.run.starvation import starved_channels
 
 #: A fault in a rare channel would stop only a long run, so trials are sent there.
@@ -26,7 +25,7 @@ def check_running(subject: Subject) -> Iterator[Finding]:
     shown = str(integral) if integral.error else f"{integral.value:.9g}"
     message = f"{run.result.trials:,} trials run, and give the integral {shown}"
     yield Finding("run", WHOLE_SPEC, True, message)
-    for starved in starved_channels(run.job, Estimates(run.job.program, run.tally)):
+    for starved in starved_channels(run.job, run.tally):
         wrong = starved.stake > max(5 * integral.error, _WORTH_FAILING * abs(integral.value))
         yield Finding("run", starved.branch.path, not wrong, starved.message, caution=not wrong)
     for node, undefined in zip(subject.graph.nodes, run.tally.nodes.undefined, strict=True):

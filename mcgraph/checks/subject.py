@@ -223,7 +223,7 @@ class _Steered(Trace):
 def _spend(job: Job, trials: int, workers: int) -> Measurement:
     feed, tasks = job.feed, list[Task]()
     while trials > 0:
-        size = min(feed.full, max(feed.least, math.ceil(trials / feed.granule) * feed.granule))
+        size = min(feed.full, feed.rounded_up(trials))
         tasks.append(Task(len(tasks), size))
         trials -= size
     pool = Threads(job, workers if len(tasks) > 1 else 1)

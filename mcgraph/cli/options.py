@@ -49,13 +49,18 @@ def parse_settings(settings: Sequence[str] | None) -> dict[str, str]:
 
 
 def compile_file(
-    path: Path, settings: Sequence[str] | None, functions: Path | None, sampling: str | None, training_seed: int
+    path: Path,
+    settings: Sequence[str] | None,
+    functions: Path | None,
+    sampling: str | None,
+    training_seed: int,
+    state: Path | None = None,
 ) -> Sampler:
     from mcgraph.expr.function_files import load_functions
     from mcgraph.run.sampler import compile
 
-    params = parse_settings(settings)
-    return compile(path, params, load_functions(functions), sampling=sampling, training_seed=training_seed)
+    params, supplied = parse_settings(settings), load_functions(functions)
+    return compile(path, params, supplied, sampling=sampling, training_seed=training_seed, state=state)
 
 
 def keeping_stdout_clean() -> contextlib.AbstractContextManager[Any]:

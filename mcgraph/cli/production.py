@@ -6,7 +6,7 @@ import contextlib
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +16,6 @@ from mcgraph.cli import options
 
 if TYPE_CHECKING:
     from mcgraph.run.progress import Progress
-    from mcgraph.run.sampler import Sampler
 
 Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
 Partitioned = Annotated[bool, Option("--partitioned", help="Write a folder of Parquet files.")]
@@ -54,18 +53,3 @@ def working(as_json: bool) -> Iterator[Progress]:
     finally:
         if previous is not None:
             signal.signal(signal.SIGTERM, previous)
-
-
-def compiled(
-    spec: Path,
-    settings: Sequence[str] | None,
-    functions: Path | None,
-    sampling: str | None,
-    training_seed: int,
-    state: Path | None,
-) -> Sampler:
-    from mcgraph.expr.function_files import load_functions
-    from mcgraph.run.sampler import compile
-
-    params, supplied = options.parse_settings(settings), load_functions(functions)
-    return compile(spec, params, supplied, sampling=sampling, training_seed=training_seed, state=state)

@@ -43,7 +43,7 @@ def run(
         raise UsageError("--force, --resume and --partitioned concern a file", "Name it with --out FILE.")
     with production.working(as_json) as progress:
         _check_report(report)
-        sampler = production.compiled(spec, settings, functions, sampling, training_seed, state)
+        sampler = options.compile_file(spec, settings, functions, sampling, training_seed, state)
         if out is None:
             result = sampler._sample_unkept(count, seed, workers, rng, scheduler, progress)
         else:
@@ -83,7 +83,7 @@ def integrate(
     count = None if n is None else options.parse_count(n)
     with production.working(as_json) as progress:
         _check_report(report)
-        sampler = production.compiled(spec, settings, functions, sampling, training_seed, state)
+        sampler = options.compile_file(spec, settings, functions, sampling, training_seed, state)
         result = sampler.integrate(count, seed, workers, rtol=rtol, rng=rng, client=scheduler, progress=progress)
     _print(sampler, result, "nonzero weights", as_json)
     _write_report(result, report)

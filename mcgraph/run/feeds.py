@@ -48,6 +48,10 @@ class Feed:
         last = len(_FIRST_CHUNKS) - 1
         return min(self.full, _FIRST_CHUNKS[min(index, last)] << min(max(index - last, 0), 30))
 
+    def rounded_up(self, trials: float) -> int:
+        """The smallest chunk that holds these trials."""
+        return max(self.least, math.ceil(trials / self.granule) * self.granule)
+
     def batches(self, rng: np.random.Generator, trials: int) -> Iterator[Trials]:
         for start in range(0, trials, self.batch):
             yield Trials(min(self.batch, trials - start))

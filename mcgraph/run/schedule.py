@@ -12,6 +12,7 @@ from mcgraph.run.chunks import Chunk, Job, Task
 from mcgraph.run.estimates import Estimates
 from mcgraph.run.pools import Pool
 from mcgraph.run.result import Result
+from mcgraph.run.starvation import starvation_warnings
 from mcgraph.run.streams import training_stream
 from mcgraph.run.summary import summarise
 from mcgraph.stats.tally import EventTally, Tally
@@ -83,7 +84,8 @@ class Run:
     def result(self) -> Result:
         history, trials = self.position.history, self.position.tally.events.trials
         last = [self._history_row()] if history and history[-1][0] < trials else []
-        return summarise(self.job, self.position.tally, [*history, *last], self._remarks)
+        remarks = [*starvation_warnings(self.job, self.position.tally), *self._remarks]
+        return summarise(self.job, self.position.tally, [*history, *last], remarks)
 
     def _history_row(self) -> tuple[int, float, float]:
         integral = self.estimates.integral
@@ -122,7 +124,7 @@ class Run:
             acceptance = events.produced / events.trials
             # Starting a chunk of correlated trials is dear, so aim high enough that it is the last.
             wanted = (missing + 3 * math.sqrt(missing * (1 - acceptance)) * feed.correlated) / acceptance
-        return min(full, max(feed.least, math.ceil(wanted / feed.granule) * feed.granule))
+        return min(full, feed.rounded_up(wanted))
 
     def _look_ahead(self, pool: Pool, task: Task, ahead: dict[int, tuple[Task, Callable[[], Chunk]]]) -> None:
         """Starts the chunks that will probably be wanted. A wrong guess costs time, and changes nothing."""

@@ -16,6 +16,7 @@ from mcgraph.kernel.context import Probe
 from mcgraph.run.chunks import Job, Task
 from mcgraph.run.estimates import Estimates
 from mcgraph.run.streams import training_stream
+from mcgraph.stats.tally import Tally
 
 #: A channel is starved with fewer events than the first, while the branch's channels average more than the second.
 _FEW, _PLENTY = 10, 30
@@ -53,14 +54,21 @@ class _Feeding(Probe):
             self.events += int(np.count_nonzero(chances))
 
 
-def starved_channels(job: Job, estimates: Estimates) -> Iterator[Starved]:
+def starvation_warnings(job: Job, tally: Tally) -> list[str]:
+    return [f"{each.branch.path}: {each.message}" for each in starved_channels(job, tally)]
+
+
+def starved_channels(job: Job, tally: Tally) -> Iterator[Starved]:
     """The integral is linear in a channel's chance, so a short run that favours the channel measures its stake."""
+    if not tally.events.produced:
+        return
+    estimates = Estimates(job.program, tally)
     if estimates.exact is not None and not (job.request.for_events or job.graph.observables):
         return
     yield from _underflowed(job)
     integral, feed = estimates.sampled_integral, job.feed
-    task = Task(_PILOT_INDEX, max(feed.least, math.ceil(_PILOT_TRIALS / feed.granule) * feed.granule))
-    for taken, entered, branch, position in sorted(_candidates(job, estimates), key=lambda row: row[0])[:_MOST_PILOTS]:
+    task = Task(_PILOT_INDEX, feed.rounded_up(_PILOT_TRIALS))
+    for taken, entered, branch, position in sorted(_candidates(job, tally), key=lambda row: row[0])[:_MOST_PILOTS]:
         probe = _Feeding(branch, position)
         tried = f"the channel '{branch.channels[position].name}' got {taken} of {entered:,} events"
         try:
@@ -80,8 +88,8 @@ def starved_channels(job: Job, estimates: Estimates) -> Iterator[Starved]:
             yield Starved(branch, abs(stake), message)
 
 
-def _candidates(job: Job, estimates: Estimates) -> Iterator[tuple[int, int, Branch, int]]:
-    entered = dict(zip(job.graph.nodes, estimates.tally.nodes.entered.tolist(), strict=True))
+def _candidates(job: Job, tally: Tally) -> Iterator[tuple[int, int, Branch, int]]:
+    entered = dict(zip(job.graph.nodes, tally.nodes.entered.tolist(), strict=True))
     for branch in job.graph.nodes:
         # In a loop the chances are the process itself.
         if not isinstance(branch, Branch) or branch.normalize or entered[branch] < _PLENTY * len(branch.channels):

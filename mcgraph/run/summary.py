@@ -16,7 +16,6 @@ from mcgraph.kernel.context import nothing_passes
 from mcgraph.run.chunks import Job
 from mcgraph.run.estimates import Estimates
 from mcgraph.run.result import Estimate, NodeResult, Result
-from mcgraph.run.starvation import starved_channels
 from mcgraph.stats import tail
 from mcgraph.stats.tally import Tally
 
@@ -38,8 +37,6 @@ def summarise(
         # The chains may have walked further than the events that were delivered.
         chains = replace(chains, effective_samples=events.weights.count / chains.autocorrelation_time)
     warnings = [*remarks, *_node_warnings(job, tally, nodes), *_estimate_warnings(job, estimates)]
-    if events.produced:
-        warnings[:0] = [f"{each.branch.path}: {each.message}" for each in starved_channels(job, estimates)]
     return Result(
         events={},
         weights=np.empty(0),

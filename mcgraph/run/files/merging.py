@@ -28,6 +28,7 @@ from mcgraph.run.files.reading import EventFile, StoredResult
 from mcgraph.run.identity import difference_between
 from mcgraph.run.progress import Progress, chosen_progress
 from mcgraph.run.result import Result
+from mcgraph.run.starvation import starvation_warnings
 from mcgraph.run.state import same_training, training_numbers
 from mcgraph.run.storage import Header, PathLike, as_path, write_failure
 from mcgraph.run.summary import summarise
@@ -98,7 +99,8 @@ def _added_up(paths: Sequence[Path], functions: Mapping[str, Callable[..., Any]]
         owners |= dict.fromkeys(file.seeds, file.path)
         generators |= dict.fromkeys(file.result.rng.split(", "))
     assert tally is not None
-    result = replace(summarise(job, tally, history), seed=first.result.seed, rng=", ".join(generators))
+    summary = summarise(job, tally, history, starvation_warnings(job, tally))
+    result = replace(summary, seed=first.result.seed, rng=", ".join(generators))
     return _Sum(first.provenance, result, tally, columns, list(owners))
 
 
